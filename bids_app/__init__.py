@@ -1,0 +1,1 @@
+"""The BIDS App: corrects every EEG run of a study."""

@@ -1,0 +1,34 @@
+"""Work through channels on threads, with a progress bar."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import TypeVar
+
+from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def check_n_jobs(n_jobs: object) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(
+            f"n_jobs must be a number of threads, -1 for all cores, or None, got {n_jobs!r}."
+        )
+
+
+def map_channels(
+    work: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None, label: str
+) -> list[Result]:
+    """Call `work` on each item, in order. The threads share memory, so `work` may write in place."""
+    quiet = not logging.getLogger("mne").isEnabledFor(logging.INFO)
+    # One BLAS thread each: the sums, and so the results, are then the same for any n_jobs.
+    with threadpool_limits(1):
+        pool = Parallel(n_jobs=n_jobs, require="sharedmem", return_as="generator")
+        results = pool(delayed(work)(item) for item in items)
+        return list(tqdm(results, desc=label, total=len(items), unit="channel", disable=quiet))

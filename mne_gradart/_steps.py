@@ -1,0 +1,143 @@
+"""Named processing steps whose parameters can be checked, parsed from text and recorded."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, ClassVar, TypeVar
+
+_WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+@dataclass(frozen=True)
+class Option:
+    """What one parameter means and which values it takes."""
+
+    help: str
+    kind: type | None = None
+    minimum: float | None = None
+    maximum: float | None = None
+    positive: bool = False
+    choices: tuple[Any, ...] = ()
+
+    @property
+    def expected(self) -> str:
+        """The allowed values, in words."""
+        allowed = [repr(choice) for choice in self.choices]
+        if self.kind is bool:
+            allowed.append("True or False")
+        elif self.kind is str:
+            allowed.append("text")
+        elif self.kind is not None:
+            limits = ["above 0"] if self.positive else []
+            limits += [] if self.minimum is None else [f"of at least {self.minimum:g}"]
+            limits += [] if self.maximum is None else [f"at most {self.maximum:g}"]
+            noun = "a whole number" if self.kind is int else "a number"
+            allowed.append(f"{noun} {' and '.join(limits)}".strip())
+        return " or ".join(allowed)
+
+    def checked(self, value: Any, label: str) -> Any:
+        """Return the value as a plain Python object, or say what is wrong with it."""
+        if hasattr(value, "item") and getattr(value, "ndim", None) == 0:
+            value = value.item()
+        if isinstance(value, bool):
+            if self.kind is bool:
+                return value
+        elif isinstance(value, str | Real | None) and value in self.choices:
+            return self.choices[self.choices.index(value)]
+        elif isinstance(value, str) and self.kind is str:
+            return value
+        elif isinstance(value, Real) and self.kind in (int, float) and self._fits(float(value)):
+            return (
+                int(value) if isinstance(value, Integral) and self.kind is int else self.kind(value)
+            )
+        raise ValueError(f"{label} must be {self.expected}, got {value!r}.")
+
+    def _fits(self, number: float) -> bool:
+        return (
+            math.isfinite(number)
+            and (self.kind is float or number.is_integer())
+            and (number > 0 or not self.positive)
+            and (self.minimum is None or number >= self.minimum)
+            and (self.maximum is None or number <= self.maximum)
+        )
+
+    def parse(self, text: str) -> Any:
+        """Turn command-line text into a value; `checked` judges it afterwards."""
+        word = text.strip().lower()
+        if word in self.choices:
+            return word
+        if word in ("none", "off") and None in self.choices:
+            return None
+        if self.kind is bool:
+            return _WORDS.get(word, text)
+        try:
+            return text if self.kind is str else float(word)
+        except ValueError:
+            return text
+
+
+def option(default: Any, help: str, kind: type | None = None, **limits: Any) -> Any:
+    """Declare a parameter of a step. `choices` are allowed beside any value of `kind`."""
+    return dataclasses.field(default=default, metadata={"option": Option(help, kind, **limits)})
+
+
+@dataclass(frozen=True)
+class Step:
+    """Base of the frozen dataclasses that hold a method's parameters."""
+
+    name: ClassVar[str]
+    summary: ClassVar[str]  # a noun phrase, for help texts and methods paragraphs
+    citation: ClassVar[str]  # author and year; empty for this project's own methods
+
+    def __post_init__(self) -> None:
+        for key, spec in self.options().items():
+            label = f"{type(self).__name__}: {key}"
+            object.__setattr__(self, key, spec.checked(getattr(self, key), label))
+
+    @classmethod
+    def options(cls) -> dict[str, Option]:
+        """The step's parameters, by name."""
+        return {field.name: field.metadata["option"] for field in dataclasses.fields(cls)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The step's name and parameters, ready for JSON."""
+        return {"name": self.name, "parameters": dataclasses.asdict(self)}
+
+
+S = TypeVar("S", bound=Step)
+
+
+def build_step(
+    table: Mapping[str, type[S]], role: str, name: str, parameters: Mapping[str, Any] | None = None
+) -> S:
+    """Make the step of that name. Parameters may be values, or text from a command line."""
+    step = table.get(name.strip().lower())
+    if step is None:
+        raise ValueError(f"Unknown {role} {name!r}. Choose one of: {', '.join(table)}.")
+    options = step.options()
+    values = {}
+    for key, value in (parameters or {}).items():
+        if key not in options:
+            raise ValueError(
+                f"The {role} {step.name!r} has no parameter {key!r}. "
+                f"Its parameters are: {', '.join(options) or 'none'}."
+            )
+        values[key] = options[key].parse(value) if isinstance(value, str) else value
+    return step(**values)
+
+
+def resolve_step(table: Mapping[str, type[S]], role: str, step: str | S) -> S:
+    """Accept a step's name, or an instance of one of the table's classes."""
+    if isinstance(step, str):
+        return build_step(table, role, step)
+    if isinstance(step, tuple(table.values())):
+        return step
+    example = next(iter(table.values())).__name__
+    raise TypeError(
+        f"The {role} must be one of {', '.join(map(repr, table))}, or an object such as "
+        f"{example}(), got {step!r}."
+    )

@@ -1,0 +1,186 @@
+"""simulate_recording: EEG, artefacts and markers put together in a Raw."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+
+from .._steps import Option
+from .._types import Array
+from ._eeg import simulate_eeg
+from ._gradient import add_pickup, head_pose, sample_slices
+from ._sequence import FINE_RATE, slice_waveforms
+
+_SHORTEST_SLICE = 0.025  # seconds
+_LIMITS = {
+    "sfreq": Option("", float, minimum=100),
+    "n_channels": Option("", int, minimum=1),
+    "n_volumes": Option("", int, minimum=1),
+    "tr": Option("", float, positive=True),
+    "n_slices": Option("", int, minimum=1),
+    "gap": Option("", float, minimum=0),
+    "readout": Option("", choices=("epi", "spiral")),
+    "markers": Option("", choices=("volume", "slice", None)),
+    "n_dummies": Option("", int, minimum=0),
+    "n_movements": Option("", int, minimum=0),
+    "lowpass": Option("", float, minimum=30, maximum=20_000),
+    "rest": Option("", float, minimum=0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedRecording:
+    """A simulated recording and the truth about it. Times are seconds, as in ``raw.times``.
+
+    Attributes
+    ----------
+    raw : mne.io.Raw
+        What the amplifier stored.
+    without_gradient : mne.io.Raw
+        The same, had the gradients been off: the truth for `correct_gradient`.
+    volume_onsets : ndarray, shape (n_volumes,)
+        Dummy volumes included.
+    slice_onsets : ndarray, shape (n_volumes, n_slices)
+        The onset of every excitation.
+    scan : slice
+        The samples during which the scanner ran.
+    movements : ndarray, shape (n_movements,)
+        When the head moved abruptly.
+    """
+
+    raw: mne.io.BaseRaw
+    without_gradient: mne.io.BaseRaw
+    volume_onsets: Array
+    slice_onsets: Array
+    scan: slice
+    movements: Array
+
+
+def simulate_recording(
+    *,
+    sfreq: float = 5000.0,
+    n_channels: int = 8,
+    n_volumes: int = 30,
+    tr: float = 2.0,
+    n_slices: int = 32,
+    gap: float = 0.0,
+    slice_times: Sequence[float] | Array | None = None,
+    readout: str = "epi",
+    slice_variation: float = 0.0,
+    drift_ppm: float = 0.0,
+    markers: str | None = "volume",
+    n_dummies: int = 0,
+    breathing: float = 1e-3,
+    n_movements: int = 0,
+    lowpass: float = 250.0,
+    rest: float = 5.0,
+    seed: int = 0,
+) -> SimulatedRecording:
+    """Simulate EEG recorded during fMRI, with the truth beside it.
+
+    Parameters
+    ----------
+    sfreq : float
+        Sampling frequency in Hz.
+    n_channels : int
+        The number of EEG channels.
+    n_volumes : int
+        The number of volumes, dummy volumes included.
+    tr : float
+        Repetition time in seconds, on the scanner's clock.
+    n_slices : int
+        Evenly spaced excitations in a volume.
+    gap : float
+        Seconds without gradients at the end of each volume.
+    slice_times : array-like | None
+        Seconds from the volume's onset to each excitation, in place of `n_slices` and `gap`.
+    readout : "epi" | "spiral"
+        The k-space trajectory.
+    slice_variation : float
+        The fraction by which each coil's waveform differs from slice to slice. The RF pulse
+        always does.
+    drift_ppm : float
+        By how much a second of the scanner outlasts a second of the amplifier.
+    markers : "volume" | "slice" | None
+        What the scanner marks, as ``Response/R128`` annotations on the next sample.
+    n_dummies : int
+        Volumes at the start that send no marker.
+    breathing : float
+        The fraction by which breathing and the heartbeat modulate the artefact.
+    n_movements : int
+        Abrupt head movements. Each changes the artefact by about 3% and adds a transient.
+    lowpass : float
+        The corner of the amplifier's analogue filter in Hz.
+    rest : float
+        Seconds without scanning at each end.
+    seed : int
+        The same seed gives the same recording.
+
+    Returns
+    -------
+    recording : SimulatedRecording
+        The Raw, and the truth.
+    """
+    given = locals()
+    for name, limit in _LIMITS.items():
+        limit.checked(given[name], name)
+    if slice_times is None:
+        slice_times = np.arange(n_slices) * (tr - gap) / n_slices
+    offsets = np.unique(slice_times)
+    period = np.diff(offsets, append=offsets[0] + tr).min()
+    if period < _SHORTEST_SLICE:
+        raise ValueError(
+            f"A slice needs {_SHORTEST_SLICE} s, but tr={tr} leaves {period:.4f} s for one. "
+            "Use a longer tr, a shorter gap or fewer slices."
+        )
+    eeg_rng, sequence_rng, head_rng, lead_rng = np.random.default_rng(seed).spawn(4)
+
+    clock = 1 + drift_ppm * 1e-6
+    first = rest + 0.37 / sfreq
+    volume_onsets = first + np.arange(n_volumes) * tr * clock
+    slice_onsets = volume_onsets[:, None] + offsets * clock
+    end = first + n_volumes * tr * clock
+    times = np.arange(round((end + rest) * sfreq)) / sfreq
+    movements = np.sort(
+        head_rng.uniform(0.9 * first + 0.1 * end, 0.1 * first + 0.9 * end, n_movements)
+    )
+
+    truth = simulate_eeg(eeg_rng, n_channels, times.size, sfreq, lowpass)
+    truth += eeg_rng.normal(0, 1e-4, (n_channels, 1))
+    for at in movements:
+        near = slice(*np.searchsorted(times, [at - 1, at + 1]))
+        u = (times[near] - at) / 0.12
+        truth[:, near] += head_rng.normal(0, 3e-4, (n_channels, 1)) * u * np.exp(-0.5 * u**2)
+
+    waveforms = slice_waveforms(period, readout, lowpass)
+    slopes = np.gradient(waveforms[:3], 1 / FINE_RATE, axis=1)
+    coil_gains = 1 + slice_variation * sequence_rng.standard_normal((offsets.size, 3))
+    rf_gains = sequence_rng.uniform(0.6, 1.4, (offsets.size, 1))
+    gains = np.hstack([coil_gains, coil_gains[:, [2, 0]], rf_gains, coil_gains])
+    played = sample_slices(
+        np.vstack([waveforms, slopes]),
+        slice_onsets.ravel(),
+        np.tile(gains, (n_volumes, 1)),
+        times.size,
+        sfreq,
+    )
+    data = truth.copy()
+    pose = head_pose(head_rng, times, breathing, movements)
+    add_pickup(lead_rng, data, played[:-3], played[-3:], pose)
+
+    info = mne.create_info([f"E{number + 1}" for number in range(n_channels)], sfreq, "eeg")
+    raw = mne.io.RawArray(data, info, verbose="error")
+    if markers is not None:
+        marked = (volume_onsets if markers == "volume" else slice_onsets)[n_dummies:].ravel()
+        raw.set_annotations(mne.Annotations(np.ceil(marked * sfreq) / sfreq, 0, "Response/R128"))
+    return SimulatedRecording(
+        raw=raw,
+        without_gradient=mne.io.RawArray(truth, info, verbose="error"),
+        volume_onsets=volume_onsets,
+        slice_onsets=slice_onsets,
+        scan=slice(round(first * sfreq), round(end * sfreq)),
+        movements=movements,
+    )

@@ -1,0 +1,213 @@
+"""What is known of when the scanner ran."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+FORMAT_VERSION = 1
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scan:
+    """One unbroken run of volumes. Times are seconds on the EEG's clock, as in ``raw.times``.
+
+    Attributes
+    ----------
+    start, stop : float
+        The span that a correction may change: `gradients`, and a margin for their ringing.
+    gradients : (float, float)
+        When the artefact begins and ends.
+    volume_onsets : ndarray, shape (n_volumes,)
+        Every volume that begins in the recording, dummy volumes included.
+    tr : float
+        The time from one volume to the next.
+    slice_times : ndarray, shape (n_slices,)
+        When each excitation begins within a volume. Slices excited together count once.
+    artefact_delay : float
+        From the onset of a slice to the quiet instant just before its artefact.
+    drift_ppm : float | None
+        By how much `tr` exceeds the TR set on the scanner; None if that is unknown.
+    n_dummies : int
+        Volumes before the first marker.
+    sources : dict
+        Where ``"volume_onsets"``, ``"tr"``, ``"slice_times"`` and ``"drift_ppm"`` came from.
+    """
+
+    start: float
+    stop: float
+    gradients: Span
+    volume_onsets: Array
+    tr: float
+    slice_times: Array
+    artefact_delay: float = 0.0
+    drift_ppm: float | None = None
+    n_dummies: int = 0
+    sources: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "gradients", tuple(map(float, self.gradients)))
+        for name in ("volume_onsets", "slice_times"):
+            times = np.array(getattr(self, name), dtype=float)
+            if times.ndim != 1 or not times.size or not np.isfinite(times).all():
+                raise ValueError(f"{name} must be a list of times in seconds, got {times!r}.")
+            if np.any(np.diff(times) <= 0):
+                raise ValueError(f"{name} must increase, got {times!r}. Sort them, once each.")
+            times.flags.writeable = False
+            object.__setattr__(self, name, times)
+        if not self.start <= self.gradients[0] < self.gradients[1] <= self.stop:
+            raise ValueError(
+                f"gradients {self.gradients} must lie within start {self.start} and stop "
+                f"{self.stop}."
+            )
+        if not self.tr > np.ptp(self.slice_times):
+            raise ValueError(f"tr must be longer than the slice times span, got {self.tr}.")
+
+    @property
+    def n_volumes(self) -> int:
+        """The number of volume onsets."""
+        return len(self.volume_onsets)
+
+    @property
+    def n_slices(self) -> int:
+        """The number of excitations in a volume."""
+        return len(self.slice_times)
+
+    @property
+    def slice_period(self) -> float:
+        """The usual time from one excitation to the next."""
+        return float(np.median(np.diff(self.slice_times))) if self.n_slices > 1 else self.tr
+
+    @property
+    def gap(self) -> float:
+        """The time without excitations at the end of a volume."""
+        return max(0.0, float(self.tr - np.ptp(self.slice_times) - self.slice_period))
+
+    @property
+    def slice_onsets(self) -> Array:
+        """The onset of every excitation, shape (n_volumes, n_slices)."""
+        return self.volume_onsets[:, None] + self.slice_times
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scan as plain values, ready for JSON."""
+        return {
+            key: np.asarray(value).tolist() if isinstance(value, np.ndarray | tuple) else value
+            for key, value in dataclasses.asdict(self).items()
+        }
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scan) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        dummies = f" ({self.n_dummies} dummy)" if self.n_dummies else ""
+        drift = "" if self.drift_ppm is None else f", drift {self.drift_ppm:+.1f} ppm"
+        return (
+            f"<Scan | {self.gradients[0]:.3f}-{self.gradients[1]:.3f} s, "
+            f"{self.n_volumes} volumes{dummies}, TR {self.tr:.6f} s, {self.n_slices} slices, "
+            f"gap {self.gap * 1e3:.2f} ms{drift}>"
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class ScannerTiming:
+    """Every scan in a recording, as `find_scanner_timing` found it.
+
+    Attributes
+    ----------
+    scans : tuple of Scan
+        In order of time. A pause or lost samples end one scan and begin another.
+    sfreq, n_times, first_samp : float, int, int
+        Those of the recording that the timing belongs to.
+    repairs : tuple of str
+        Where markers or hints disagreed with the signal, and what was done about it.
+    untimed : tuple of (float, float)
+        Spans that look like scanner artefact but follow no timing, and so cannot be corrected.
+    """
+
+    scans: tuple[Scan, ...]
+    sfreq: float
+    n_times: int
+    first_samp: int = 0
+    repairs: tuple[str, ...] = ()
+    untimed: tuple[Span, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.scans:
+            raise ValueError("scans is empty. A ScannerTiming needs at least one Scan.")
+        limits = [0.0, *(t for scan in self.scans for t in (scan.start, scan.stop))]
+        if np.any(np.diff([*limits, self.n_times / self.sfreq]) < -0.5 / self.sfreq):
+            raise ValueError("The scans must lie in the recording, in order, and not overlap.")
+
+    @property
+    def volume_onsets(self) -> Array:
+        """The onset of every volume of every scan, dummy volumes included, in seconds."""
+        return np.concatenate([scan.volume_onsets for scan in self.scans])
+
+    def rest_spans(self, margin: float = 0.5) -> list[Span]:
+        """The spans, in seconds, that lie at least `margin` from any scanner artefact."""
+        busy = sorted([(scan.start, scan.stop) for scan in self.scans] + list(self.untimed))
+        spans, start = [], 0.0
+        for begin, end in busy:
+            spans.append((start, begin - margin))
+            start = max(start, end + margin)
+        spans.append((start, self.n_times / self.sfreq))
+        return [(begin, end) for begin, end in spans if end > begin]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The timing as plain values, ready for JSON."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "sfreq": self.sfreq,
+            "n_times": self.n_times,
+            "first_samp": self.first_samp,
+            "scans": [scan.to_dict() for scan in self.scans],
+            "repairs": list(self.repairs),
+            "untimed": [list(span) for span in self.untimed],
+        }
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> ScannerTiming:
+        """Rebuild the timing from what `to_dict` gave."""
+        try:
+            if values["format_version"] > FORMAT_VERSION:
+                raise ValueError(
+                    f"This timing has format version {values['format_version']}, newer than "
+                    f"{FORMAT_VERSION}. Upgrade mne-gradart."
+                )
+            return cls(
+                scans=tuple(Scan(**scan) for scan in values["scans"]),
+                sfreq=values["sfreq"],
+                n_times=values["n_times"],
+                first_samp=values["first_samp"],
+                repairs=tuple(values["repairs"]),
+                untimed=tuple((start, stop) for start, stop in values["untimed"]),
+            )
+        except (KeyError, TypeError) as error:
+            raise ValueError(
+                f"This is no scanner timing ({error!r}). Give what ScannerTiming.to_json wrote."
+            ) from error
+
+    def to_json(self) -> str:
+        """The timing as JSON text, without loss."""
+        return json.dumps(self.to_dict(), indent=2)
+
+    @classmethod
+    def from_json(cls, text: str) -> ScannerTiming:
+        """Rebuild the timing from what `to_json` gave."""
+        return cls.from_dict(json.loads(text))
+
+    def __repr__(self) -> str:
+        lines = [f"<ScannerTiming | {len(self.scans)} scan(s), {len(self.volume_onsets)} volumes>"]
+        for scan in self.scans:
+            lines.append(f"  {scan!r}")
+            lines += [f"    {fact}: {source}" for fact, source in scan.sources.items()]
+        lines += [f"  repaired: {repair}" for repair in self.repairs]
+        lines += [f"  untimed artefact: {start:.3f}-{stop:.3f} s" for start, stop in self.untimed]
+        return "\n".join(lines)

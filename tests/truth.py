@@ -1,0 +1,20 @@
+"""Measures against a known truth, for all tests."""
+
+import numpy as np
+from scipy import signal
+
+LOW, HIGH = (1, 70), (70, 250)
+
+
+def band_pass(x, sfreq, band):
+    low, high = band
+    sos = signal.butter(4, (low, min(high, 0.45 * sfreq)), "bandpass", fs=sfreq, output="sos")
+    return signal.sosfiltfilt(sos, x)
+
+
+def fidelity(corrected, truth, band=LOW, span=slice(None)):
+    """Truth over error in dB, the median over channels. Both are Raws."""
+    sfreq, true = truth.info["sfreq"], truth.get_data()
+    wanted = band_pass(true, sfreq, band)[:, span].var(axis=1)
+    error = band_pass(corrected.get_data() - true, sfreq, band)[:, span].var(axis=1)
+    return float(np.median(10 * np.log10(wanted / error)))
