@@ -66,7 +66,7 @@ class Epochs:
         return rows
 
     def paste(self, rows: Array) -> Array:
-        """The signal that the epochs make: the later where two overlap, zero where there is none."""
+        """The signal that the epochs make: the later of two that overlap, zero between them."""
         x = np.zeros(self.n_times, rows.dtype)
         whole = np.flatnonzero(self.whole)
         first, last = (whole[0], whole[-1] + 1) if whole.size else (0, 0)
