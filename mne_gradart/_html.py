@@ -1,0 +1,29 @@
+"""Pieces of HTML for reports. Whatever is not `Markup` already is escaped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from markupsafe import Markup
+
+
+def _each(template: str, items: Iterable[object]) -> Markup:
+    return Markup("").join(Markup(template).format(item) for item in items)
+
+
+def paragraph(text: object) -> Markup:
+    return Markup("<p>{}</p>").format(text)
+
+
+def bullets(items: Iterable[object]) -> Markup:
+    return Markup("<ul>{}</ul>").format(_each("<li>{}</li>", items))
+
+
+def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Markup:
+    return Markup(
+        '<div class="table-responsive"><table class="table table-sm">'
+        "<thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>"
+    ).format(
+        _each("<th>{}</th>", header),
+        _each("<tr>{}</tr>", (_each("<td>{}</td>", row) for row in rows)),
+    )

@@ -1,0 +1,89 @@
+"""One corrected recording as sections of an `mne.Report`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import matplotlib
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+
+from ._html import bullets, paragraph, table
+from ._methods_text import methods_paragraph, references
+from ._pipeline import Outcome
+from .timing import ScannerTiming
+
+
+def add_run(
+    report: mne.Report,
+    outcome: Outcome,
+    *,
+    section: str | None = None,
+    warnings: Sequence[str] | None = None,
+) -> None:
+    """Add warnings, timing, quality, pulse and methods of a ``run_pipeline(evaluate=True)``.
+
+    `warnings` are shown in place of the outcome's own.
+    """
+
+    def add(title: str, html: str) -> None:
+        report.add_html(html, title, section=section, tags=(title.split()[-1].lower(),))
+
+    shown = outcome.warnings if warnings is None else warnings
+    add("Warnings", bullets(shown) if shown else paragraph("None."))
+    # A channel's name may hold dollar signs, and is no formula.
+    with matplotlib.rc_context({"text.parse_math": False}):
+        if outcome.gradient is not None:
+            add("Scanner timing", _timing_html(outcome.gradient.timing))
+        if outcome.evaluation is not None:
+            outcome.evaluation.add_to_report(
+                report, title="Gradient artefact", section=section, tags=("gradient",)
+            )
+        if outcome.beats.size > 1:
+            report.add_figure(
+                _plot_pulse(outcome),
+                "Pulse artefact",
+                caption=f"{outcome.beats.size} heartbeats. A rate of half or twice its neighbours' "
+                "is a missed or a false beat. The average shows one line for each EEG channel.",
+                section=section,
+                tags=("pulse",),
+            )
+    text = methods_paragraph(outcome)
+    add("Methods", paragraph(text) + bullets(references(text)))
+
+
+def _timing_html(timing: ScannerTiming) -> str:
+    header = ("Scan (s)", "Volumes", "Dummies", "TR (s)", "Excitations", "Gap (ms)", "Drift (ppm)")
+    rows = [
+        (
+            f"{scan.gradients[0]:.2f} to {scan.gradients[1]:.2f}",
+            scan.n_volumes,
+            scan.n_dummies,
+            f"{scan.tr:.6f}",
+            scan.n_slices,
+            f"{scan.gap * 1e3:.2f}",
+            "unknown" if scan.drift_ppm is None else f"{scan.drift_ppm:+.1f}",
+        )
+        for scan in timing.scans
+    ]
+    sources = dict.fromkeys(item for scan in timing.scans for item in scan.sources.items())
+    html = table(header, rows) + table(("Fact", "Source"), sources)
+    if not timing.repairs:
+        return html + paragraph("Nothing needed repair.")
+    return html + paragraph("Repairs:") + bullets(timing.repairs)
+
+
+def _plot_pulse(outcome: Outcome) -> Figure:
+    average, beats = outcome.beat_average, outcome.beats
+    layout = [["rate", "rate"]] + ([] if average is None else [["before", "after"]])
+    figure = Figure(figsize=(9, 2.6 * len(layout)), layout="constrained")
+    axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
+    axes["rate"].plot(beats[1:], 60 / np.diff(beats), ".", markersize=4)
+    axes["rate"].set(xlabel="Time (s)", ylabel="Heart rate (1/min)")
+    if average is not None:
+        axes["after"].sharey(axes["before"])
+        for name, traces in (("before", average.before), ("after", average.after)):
+            axes[name].plot(average.times, 1e6 * traces.T, color="C0", linewidth=0.6, alpha=0.7)
+            axes[name].set(title=f"Average {name}", xlabel="Time from the beat (s)", ylabel="µV")
+    return figure

@@ -1,0 +1,120 @@
+"""From the outcome of a correction to its provenance."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import math
+import os
+import platform
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._version import __version__
+from ._read import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from .._pipeline import Outcome
+
+_LIBRARIES = ("mne", "numpy", "scipy", "numba")
+_COMPANIONS = {".vhdr": (".vmrk", ".eeg"), ".set": (".fdt",)}
+_HEADER_BYTES = 1 << 16
+
+
+def recording_files(path: Path) -> list[Path]:
+    """The files that one recording consists of, `path` first. Links are not followed."""
+    files = [path, *(path.with_suffix(end) for end in _COMPANIONS.get(path.suffix.lower(), ()))]
+    if path.suffix.lower() == ".vhdr" and path.is_file():
+        with path.open("rb") as header:
+            named = re.findall(rb"(?mi)^(?:Data|Marker)File=(.+?)\s*$", header.read(_HEADER_BYTES))
+        files += [path.parent / os.fsdecode(name) for name in named if b"\0" not in name]
+    return [file for file in dict.fromkeys(files) if file == path or os.path.lexists(file)]
+
+
+def file_sha256(path: Path) -> str:
+    """The SHA-256 of a file of any size, in hexadecimal."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def describe_files(paths: Iterable[Path], root: Path, role: str) -> list[dict[str, Any]]:
+    """Entries for ``inputs`` or ``outputs``. `role` is "recording" or "sidecar"."""
+    return [
+        {
+            "path": Path(os.path.relpath(path, root)).as_posix(),
+            "role": role,
+            "bytes": path.stat().st_size,
+            "sha256": file_sha256(path),
+        }
+        for path in paths
+    ]
+
+
+def software_versions() -> dict[str, str]:
+    """The versions that bear on the last bits of the result."""
+    return {
+        "mne-gradart": __version__,
+        **{name: metadata.version(name) for name in _LIBRARIES},
+        "python": platform.python_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
+
+
+def build_provenance(
+    outcome: Outcome,
+    *,
+    command: Sequence[str],
+    inputs: Sequence[Mapping[str, Any]],
+    outputs: Sequence[Mapping[str, Any]] = (),
+    hints: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """The provenance of `outcome`.
+
+    `inputs` and `outputs` come from `describe_files`, the file that a reader opens first.
+    `hints` tells what was known of the scan from outside the recording.
+    """
+    raw = outcome.raw
+    pulse = outcome.pulse and {**outcome.pulse.to_dict(), "beats": outcome.beats.tolist()}
+    return plain(
+        {
+            "format_version": FORMAT_VERSION,
+            "created": datetime.now(UTC).isoformat(timespec="seconds"),
+            "software": software_versions(),
+            "command": command,
+            "inputs": inputs,
+            "outputs": outputs,
+            "recording": {
+                "sfreq": outcome.input_sfreq,
+                "n_times": outcome.input_n_times,
+                "channel_types": dict(zip(raw.ch_names, raw.get_channel_types(), strict=True)),
+                "bad_channels": list(raw.info["bads"]),
+            },
+            "settings": outcome.settings.to_dict(),
+            "hints": hints or {},
+            "gradient": outcome.gradient and outcome.gradient.to_dict(),
+            "pulse": pulse,
+            "resampling": outcome.resampling and outcome.resampling.to_dict(),
+            "quality": outcome.evaluation.summary() if outcome.evaluation else {},
+            "warnings": outcome.warnings,
+        }
+    )
+
+
+def plain(value: Any) -> Any:
+    """`value` as strict JSON holds it: no NumPy types, and null for NaN and infinity."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(value: Any) -> str:
+    """Strict, indented JSON in ASCII, so that no editor or code page can spoil it."""
+    return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"

@@ -1,0 +1,56 @@
+"""Open stored provenance, of this release or of any earlier one."""
+
+from __future__ import annotations
+
+import json
+import os
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+# Keys may be added within a version. Any other change needs a new version, a new schema file,
+# and a conversion from the older version in read_provenance.
+FORMAT_VERSION = 1
+
+
+def provenance_schema() -> dict[str, Any]:
+    """The JSON Schema of the provenance that this release writes.
+
+    Returns
+    -------
+    schema : dict
+        A schema of draft 2020-12.
+    """
+    schema = resources.files(__package__) / f"provenance-{FORMAT_VERSION}.schema.json"
+    return json.loads(schema.read_bytes())
+
+
+def read_provenance(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Read a provenance file written by this release or an earlier one.
+
+    Parameters
+    ----------
+    path : path-like
+        The ``*_provenance.json`` file.
+
+    Returns
+    -------
+    provenance : dict
+        Its content, as `provenance_schema` describes it.
+    """
+    remedy = "Give a *_provenance.json file as mne-gradart wrote it."
+    try:
+        provenance = json.loads(Path(path).read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is not valid JSON ({error}). {remedy}") from error
+    version = provenance.get("format_version") if isinstance(provenance, dict) else None
+    if not isinstance(version, int):
+        raise ValueError(f"{path} has no format_version. {remedy}")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, newer than {FORMAT_VERSION}. "
+            "Upgrade mne-gradart."
+        )
+    if missing := [key for key in provenance_schema()["required"] if key not in provenance]:
+        raise ValueError(f"{path} lacks {', '.join(missing)}. {remedy}")
+    return provenance

@@ -1,0 +1,95 @@
+"""From the provenance and the original recording back to the corrected signal."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._pipeline import run_pipeline
+from .._settings import Settings
+from ..timing import ScannerTiming
+from ._build import file_sha256, recording_files, software_versions
+from ._read import read_provenance
+
+
+def reproduce(
+    provenance: str | os.PathLike[str],
+    recording: str | os.PathLike[str],
+    *,
+    n_jobs: int | None = None,
+) -> mne.io.BaseRaw:
+    """Correct a recording again, exactly as a provenance file tells.
+
+    Parameters
+    ----------
+    provenance : path-like
+        The ``*_provenance.json`` file.
+    recording : path-like
+        The original recording, wherever it is now. Its files must match their stored SHA-256.
+        No sidecar is needed.
+    n_jobs : int | None
+        The number of threads. It has no bearing on the result.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        The corrected recording, in memory. With the stored software versions on the same kind
+        of processor it is the same bit for bit; other versions give a warning.
+    """
+    from ..io import read_recording
+
+    stored = read_provenance(provenance)
+    raw = read_recording(recording)
+    _check_files(stored["inputs"], Path(recording))
+    _check_versions(stored["software"])
+    set_channel_roles(
+        raw, stored["recording"]["channel_types"], stored["recording"]["bad_channels"]
+    )
+    gradient, pulse = stored["gradient"], stored["pulse"]
+    return run_pipeline(
+        raw,
+        Settings.from_dict(stored["settings"]),
+        timing=gradient and ScannerTiming.from_dict(gradient["timing"]),
+        beats=np.array(pulse["beats"]) if pulse and pulse["beats"] else None,
+        n_jobs=n_jobs,
+    ).raw
+
+
+def set_channel_roles(raw: mne.io.BaseRaw, types: Mapping[str, str], bads: Sequence[str]) -> None:
+    """Set the types and the bad channels, which decide what each step does with a channel."""
+    present = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    changed = {name: kind for name, kind in types.items() if present[name] != kind}
+    units = [channel["unit"] for channel in raw.info["chs"]]
+    raw.set_channel_types(changed, on_unit_change="ignore", verbose="error")
+    for channel, unit in zip(raw.info["chs"], units, strict=True):
+        if changed.get(channel["ch_name"]) == "misc":  # still volts, and to be written as such
+            channel["unit"] = unit
+    raw.info["bads"] = list(bads)
+
+
+def _check_files(inputs: Sequence[Mapping[str, Any]], recording: Path) -> None:
+    present = {file_sha256(path) for path in recording_files(recording)}
+    for entry in inputs:
+        if entry["role"] == "recording" and entry["sha256"] not in present:
+            raise ValueError(
+                f"{recording} is not the recording that was corrected: none of its files has "
+                f"the SHA-256 of {entry['path']}. Give the original, unchanged."
+            )
+
+
+def _check_versions(stored: Mapping[str, str]) -> None:
+    changes = [
+        f"{name} {version} in place of {stored[name]}"
+        for name, version in software_versions().items()
+        if stored.get(name, version) != version
+    ]
+    if changes:
+        mne.utils.warn(
+            f"The result may differ from the stored one: this is {', '.join(changes)}. "
+            "Install the stored versions for an exact copy."
+        )
