@@ -12,6 +12,8 @@ from .._steps import Option
 from .._types import Array
 from ._eeg import simulate_eeg
 from ._gradient import add_pickup, head_pose, sample_slices
+from ._heart import simulate_rhythm
+from ._pulse import simulate_pulse
 from ._sequence import FINE_RATE, slice_waveforms
 
 _SHORTEST_SLICE = 0.025  # seconds
@@ -28,6 +30,10 @@ _LIMITS = {
     "n_movements": Option("", int, minimum=0),
     "lowpass": Option("", float, minimum=30, maximum=20_000),
     "rest": Option("", float, minimum=0),
+    "pulse": Option("", bool),
+    "heart_rate": Option("", float, minimum=30, maximum=160),
+    "n_ectopics": Option("", int, minimum=0),
+    "n_loops": Option("", int, minimum=0),
 }
 
 
@@ -49,6 +55,11 @@ class SimulatedRecording:
         The samples during which the scanner ran.
     movements : ndarray, shape (n_movements,)
         When the head moved abruptly.
+    brain : mne.io.Raw
+        The same as `without_gradient`, but without the pulse artefact in the EEG channels:
+        the truth for `correct_pulse`.
+    beats : ndarray, shape (n_beats,)
+        The R peaks. Empty unless ``pulse=True``.
     """
 
     raw: mne.io.BaseRaw
@@ -57,6 +68,8 @@ class SimulatedRecording:
     slice_onsets: Array
     scan: slice
     movements: Array
+    brain: mne.io.BaseRaw
+    beats: Array
 
 
 def simulate_recording(
@@ -77,6 +90,10 @@ def simulate_recording(
     n_movements: int = 0,
     lowpass: float = 250.0,
     rest: float = 5.0,
+    pulse: bool = False,
+    heart_rate: float = 66.0,
+    n_ectopics: int = 0,
+    n_loops: int = 0,
     seed: int = 0,
 ) -> SimulatedRecording:
     """Simulate EEG recorded during fMRI, with the truth beside it.
@@ -116,6 +133,15 @@ def simulate_recording(
         The corner of the amplifier's analogue filter in Hz.
     rest : float
         Seconds without scanning at each end.
+    pulse : bool
+        Add the pulse artefact, and after the EEG channels a channel ``ECG`` whose T wave the
+        static field has made taller than its R wave.
+    heart_rate : float
+        Mean beats a minute.
+    n_ectopics : int
+        Premature ventricular beats, each followed by a pause. Needs ``pulse=True``.
+    n_loops : int
+        Carbon-wire loops, as the last channels ``CWL1``, ``CWL2``... Needs ``pulse=True``.
     seed : int
         The same seed gives the same recording.
 
@@ -127,6 +153,8 @@ def simulate_recording(
     given = locals()
     for name, limit in _LIMITS.items():
         limit.checked(given[name], name)
+    if (n_ectopics or n_loops) and not pulse:
+        raise ValueError("n_ectopics and n_loops need a heartbeat. Add pulse=True.")
     if slice_times is None:
         slice_times = np.arange(n_slices) * (tr - gap) / n_slices
     offsets = np.unique(slice_times)
@@ -136,7 +164,7 @@ def simulate_recording(
             f"A slice needs {_SHORTEST_SLICE} s, but tr={tr} leaves {period:.4f} s for one. "
             "Use a longer tr, a shorter gap or fewer slices."
         )
-    eeg_rng, sequence_rng, head_rng, lead_rng = np.random.default_rng(seed).spawn(4)
+    eeg_rng, sequence_rng, head_rng, lead_rng, heart_rng = np.random.default_rng(seed).spawn(5)
 
     clock = 1 + drift_ppm * 1e-6
     first = rest + 0.37 / sfreq
@@ -155,6 +183,18 @@ def simulate_recording(
         u = (times[near] - at) / 0.12
         truth[:, near] += head_rng.normal(0, 3e-4, (n_channels, 1)) * u * np.exp(-0.5 * u**2)
 
+    names, types = [f"E{number + 1}" for number in range(n_channels)], ["eeg"] * n_channels
+    brain, beats = truth, np.empty(0)
+    if pulse:
+        rhythm = simulate_rhythm(heart_rng, times[-1], heart_rate, n_ectopics)
+        artefact, sensors = simulate_pulse(
+            heart_rng, rhythm, times, sfreq, movements, n_channels, n_loops
+        )
+        brain, truth = np.vstack([truth, sensors]), np.vstack([truth + artefact, sensors])
+        beats = rhythm.beats[(rhythm.beats >= 0) & (rhythm.beats <= times[-1])]
+        names += ["ECG", *(f"CWL{number + 1}" for number in range(n_loops))]
+        types += ["ecg", *["misc"] * n_loops]
+
     waveforms = slice_waveforms(period, readout, lowpass)
     slopes = np.gradient(waveforms[:3], 1 / FINE_RATE, axis=1)
     coil_gains = 1 + slice_variation * sequence_rng.standard_normal((offsets.size, 3))
@@ -171,7 +211,9 @@ def simulate_recording(
     pose = head_pose(head_rng, times, breathing, movements)
     add_pickup(lead_rng, data, played[:-3], played[-3:], pose)
 
-    info = mne.create_info([f"E{number + 1}" for number in range(n_channels)], sfreq, "eeg")
+    info = mne.create_info(names, sfreq, types)
+    for loop in info["chs"][n_channels + 1 :]:
+        loop["unit"] = mne.io.constants.FIFF.FIFF_UNIT_V
     raw = mne.io.RawArray(data, info, verbose="error")
     if markers is not None:
         marked = (volume_onsets if markers == "volume" else slice_onsets)[n_dummies:].ravel()
@@ -183,4 +225,6 @@ def simulate_recording(
         slice_onsets=slice_onsets,
         scan=slice(round(first * sfreq), round(end * sfreq)),
         movements=movements,
+        brain=mne.io.RawArray(brain if pulse else truth.copy(), info, verbose="error"),
+        beats=beats,
     )
