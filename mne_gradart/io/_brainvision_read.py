@@ -1,0 +1,225 @@
+"""Read BrainVision files: the header is checked and mended here, the samples are read by MNE."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import tempfile
+from datetime import UTC, datetime
+from pathlib import Path
+
+import mne
+
+from ._checks import (
+    MAX_MARKERS,
+    check_companion,
+    check_count,
+    check_size,
+    find_companion,
+    warn,
+)
+from ._markers import Marker, add_markers
+from ._samples import TRIGGER_NAMES
+
+MAX_HEADER_BYTES, MAX_MARKER_BYTES = 4_000_000, 100_000_000
+HEADER_LINE = "Brain Vision Data Exchange Header File Version 1.0"
+MARKER_LINE = "Brain Vision Data Exchange Marker File, Version 1.0"
+PLAIN_TYPE, BAD_TYPE = "Annotation", "Bad Interval"  # for names that come without a type
+
+Sections = dict[str, dict[str, str]]
+_SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+# MNE ignores most of these settings, and would return noise for any other value.
+_SUPPORTED = {
+    ("Common Infos", "DataType"): ("TIMEDOMAIN",),
+    ("Common Infos", "SegmentationType"): ("NOTSEGMENTED", "MANUAL"),
+    ("Binary Infos", "BinaryFormat"): tuple(_SAMPLE_BYTES),
+    ("Binary Infos", "UseBigEndianOrder"): ("NO",),
+    ("Binary Infos", "DataOffset"): ("0",),
+    ("Binary Infos", "ChannelOffset"): ("0",),
+    ("Binary Infos", "SegmentHeaderSize"): ("0",),
+    ("Binary Infos", "TrailerSize"): ("0",),
+}
+_SECTIONS = ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Coordinates")
+
+
+def brainvision_files(path: Path) -> list[Path]:
+    """The header, the data file and, if there is one, the marker file."""
+    return [path, *_companions(path, _parse_header(path)[0]).values()]
+
+
+def read_brainvision(path: Path) -> mne.io.BaseRaw:
+    """Open a .vhdr file."""
+    header, comment = _parse_header(path)
+    common = header["Common Infos"]
+    interval = _number(path, common, "SamplingInterval")
+    n_channels = _number(path, common, "NumberOfChannels")
+    check_size(path, n_channels, 1e6 / interval if interval else float("inf"))
+    _check_layout(path, header, int(n_channels))
+    files = _companions(path, header)
+    for key, file in files.items():
+        check_companion(path, common.get(key.lower(), ""), file)
+    _check_length(path, header, files["DataFile"])
+
+    common.update(samplinginterval=repr(interval), datafile=str(files["DataFile"].absolute()))
+    try:
+        raw = _open_with_mne(header, comment)
+    except (AssertionError, IndexError, ValueError):
+        # MNE reads the amplifier's filters from the comment, and fails if it is out of date.
+        raw = _open_with_mne(header, "")
+    misc = [raw.ch_names[index] for index in mne.pick_types(raw.info, misc=True)]
+    triggers = {name: "stim" for name in misc if name.lower() in TRIGGER_NAMES}
+    raw.set_channel_types(triggers, on_unit_change="ignore")
+    if "MarkerFile" in files:
+        markers, date = _read_markers(files["MarkerFile"], raw.ch_names)
+        raw.set_meas_date(date)
+        add_markers(raw, markers, files["MarkerFile"])
+    elif common.get("markerfile"):
+        warn(f"{path.name} names {common['markerfile']!r}, which is missing: no markers were read.")
+    return raw
+
+
+def marker_name(kind: str, description: str) -> str:
+    """A marker's name: ``Type/Description`` as in MNE, unless the type only fills the field."""
+    if kind == PLAIN_TYPE or (kind == BAD_TYPE and description.upper().startswith("BAD")):
+        return description
+    return f"{kind}/{description}"
+
+
+def _lines(path: Path, limit: int) -> list[str]:
+    """The lines of a header or marker file, in whichever encoding an editor left it."""
+    check_count(path, path.stat().st_size, "bytes", limit)
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = content.decode("utf-16")
+    else:
+        try:
+            text = content.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            text = content.decode("cp1252", errors="replace")
+    return re.split(r"\r\n|\r|\n", text)
+
+
+def _parse_header(path: Path) -> tuple[Sections, str]:
+    """The settings by section, with keys in lower case, and the free text that follows them."""
+    lines = [line.strip() for line in _lines(path, MAX_HEADER_BYTES)]
+    end = lines.index("[Comment]") if "[Comment]" in lines else len(lines)
+    header: Sections = {name: {} for name in _SECTIONS}
+    by_title = {f"[{name.lower()}]": settings for name, settings in header.items()}
+    section: dict[str, str] = {}
+    for line in lines[:end]:
+        if line.startswith("["):
+            section = by_title.get(line.lower(), {})
+        elif "=" in line and not line.startswith(";"):
+            key, value = line.split("=", 1)
+            section[key.strip().lower()] = value.strip()
+    if not header["Common Infos"]:
+        raise ValueError(f"{path} is no BrainVision header: it has no [Common Infos] section.")
+    return header, "\n".join(lines[end + 1 :])
+
+
+def _number(path: Path, settings: dict[str, str], key: str) -> float:
+    try:
+        return float(settings[key.lower()].replace(",", "."))
+    except (KeyError, ValueError):
+        raise ValueError(
+            f"{path} must give a number for {key}, got {settings.get(key.lower())!r}. "
+            "Mend that line, or export the recording again."
+        ) from None
+
+
+def _companions(path: Path, header: Sections) -> dict[str, Path]:
+    common = header["Common Infos"]
+    files = {"DataFile": find_companion(path, common.get("datafile", ""), (".eeg", ".dat"))}
+    markers = find_companion(path, common.get("markerfile", ""), (".vmrk",))
+    if markers.is_symlink() or (markers.exists() and markers.stat().st_size):
+        files["MarkerFile"] = markers
+    return files
+
+
+def _check_layout(path: Path, header: Sections, n_channels: int) -> None:
+    for (section, key), supported in _SUPPORTED.items():
+        value = header[section].get(key.lower(), supported[0])
+        if value.upper() not in supported:
+            raise ValueError(
+                f"{path} has {key}={value}, which cannot be read. Export the continuous "
+                f"recording again, with {key}={supported[0]}."
+            )
+    if set(header["Channel Infos"]) != {f"ch{number + 1}" for number in range(n_channels)}:
+        raise ValueError(
+            f"{path} claims {n_channels} channels, but [Channel Infos] does not list Ch1 to "
+            f"Ch{n_channels}: it has {len(header['Channel Infos'])} lines. Mend the header."
+        )
+
+
+def _check_length(path: Path, header: Sections, data: Path) -> None:
+    """Compare the size of a binary data file with what the header says."""
+    common, n_channels = header["Common Infos"], len(header["Channel Infos"])
+    if common.get("dataformat") != "BINARY":
+        return
+    frame = n_channels * _SAMPLE_BYTES[header["Binary Infos"].get("binaryformat", "INT_16").upper()]
+    n_times, extra = divmod(data.stat().st_size, frame)
+    claimed = _number(path, common, "DataPoints") if "datapoints" in common else 0
+    by_channel = common.get("dataorientation") == "VECTORIZED"
+    if not n_times or claimed > n_times or (by_channel and (extra or 0 < claimed < n_times)):
+        raise ValueError(
+            f"{data} holds {n_times:,} samples per channel and {extra} bytes more, but "
+            f"{path.name} claims {claimed or 'whole samples'}. Copy or export the recording again."
+        )
+    if extra:
+        warn(
+            f"{data.name} ends in the middle of a sample. Check that it is complete, and that "
+            f"it has {n_channels} channels."
+        )
+    common["datapoints"] = str(n_times)
+
+
+def _open_with_mne(header: Sections, comment: str) -> mne.io.BaseRaw:
+    """Give MNE a clean copy of the header, which it needs only while it opens the data file."""
+    header = {**header, "Common Infos": {**header["Common Infos"], "markerfile": "none.vmrk"}}
+    header["Common Infos"].pop("codepage", None)
+    lines = [HEADER_LINE]
+    for section, settings in header.items():
+        lines += [f"[{section}]"] * bool(settings)
+        lines += [f"{key}={value}" for key, value in settings.items()]
+    # MNE takes a Greek mu for an unknown unit, and so microvolts for volts.
+    text = re.sub(r"(?m)^(ch\d+=(?:[^,\n]*,){3}) *[\u03bcµu][vV]", r"\1µV", "\n".join(lines))
+    with tempfile.TemporaryDirectory(prefix="gradart-") as folder:
+        clean = Path(folder, "header.vhdr")
+        clean.write_text(f"{text}\n[Comment]\n{comment}", encoding="utf-8")
+        clean.with_name("none.vmrk").write_text(MARKER_LINE, encoding="utf-8")
+        return mne.io.read_raw_brainvision(clean)
+
+
+def _read_markers(path: Path, ch_names: list[str]) -> tuple[list[Marker], datetime | None]:
+    """The markers with their channels, which MNE drops, and the date of the first sample."""
+    lines = _lines(path, MAX_MARKER_BYTES)
+    entries = [found[1] for line in lines if (found := re.match(r"(?i)\s*Mk\d+\s*=(.*)", line))]
+    check_count(path, len(entries), "markers", MAX_MARKERS, least=0)
+    markers, date = [], None
+    for index, entry in enumerate(entries):
+        kind, description, position, size, channel, stamp, *_ = [*entry.split(","), *[""] * 5]
+        try:
+            sample, length, number = (
+                int(position) - 1,
+                int(size.strip() or 0),
+                int(channel.strip() or 0),
+            )
+        except ValueError:
+            raise ValueError(
+                f"{path} has a marker that cannot be read: {entry[:80]!r}. It must be type, "
+                "description, position, size and channel, with \\1 for a comma in a name."
+            ) from None
+        if index == 0 and kind == "New Segment" and sample <= 0:
+            date = _parse_date(stamp)
+            continue
+        name = marker_name(kind.replace(r"\1", ","), description.replace(r"\1", ","))
+        channels = (ch_names[number - 1],) if 0 < number <= len(ch_names) else ()
+        markers.append(Marker(sample, length, name, channels))
+    return markers, date
+
+
+def _parse_date(stamp: str) -> datetime | None:
+    try:
+        return datetime.strptime(stamp.strip(), "%Y%m%d%H%M%S%f").replace(tzinfo=UTC)
+    except ValueError:
+        return None

@@ -1,0 +1,48 @@
+"""Read and write FIF, which MNE does in bounded memory already."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from ._checks import check_size, warn
+
+
+@contextmanager
+def _any_name() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?s).*does not conform to MNE naming conventions")
+        yield
+
+
+def read_fif(path: Path) -> mne.io.BaseRaw:
+    """Open a .fif file, with its further parts if it is split."""
+    with _any_name():
+        raw = mne.io.read_raw_fif(path)
+    check_size(path, len(raw.ch_names), raw.info["sfreq"], raw.n_times)
+    raw.get_data([0], start=raw.n_times - 1)  # fails now, not later, if the file is cut short
+    return raw
+
+
+def fif_files(path: Path) -> list[Path]:
+    """The file and its further parts."""
+    return [path, *map(Path, read_fif(path).filenames[1:])]
+
+
+def write_fif(raw: mne.io.BaseRaw, path: Path) -> None:
+    """Write float32, in parts of 2 GB."""
+    onsets, sfreq = raw.annotations.onset, raw.info["sfreq"]
+    errors = np.abs(onsets.astype(np.float32) - onsets) * sfreq
+    if np.any(errors >= 0.5):
+        warn(
+            f"FIF stores marker times in single precision, which moves {np.sum(errors >= 0.5)} "
+            f"marker(s) by up to {errors.max() / sfreq * 1e3:.2f} ms. Write .vhdr or .set to "
+            "keep each on its sample."
+        )
+    with _any_name():
+        raw.save(path, fmt="single")

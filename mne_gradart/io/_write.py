@@ -1,0 +1,76 @@
+"""write_recording: one way out for every format."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import mne
+
+from .._mne import check_raw
+from ._brainvision_write import write_brainvision
+from ._edf_write import write_edf
+from ._fif import write_fif
+from ._read import format_of
+from ._set_write import write_set
+from ._staging import check_absent, publish, staging_folder
+
+_COMPANIONS = {".vhdr": (".eeg", ".vmrk"), ".set": (".fdt",)}
+
+
+def planned_files(path: Path) -> list[Path]:
+    """The files that writing `path` makes, but for the further parts of a split FIF."""
+    return [path, *map(path.with_suffix, _COMPANIONS.get(format_of(path), ()))]
+
+
+def write_recording(
+    raw: mne.io.BaseRaw,
+    path: str | os.PathLike[str],
+    *,
+    source: str | os.PathLike[str] | None = None,
+    history: str | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write a recording, a block of time at once. The files appear whole or not at all.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording, loaded or not.
+    path : path-like
+        Its suffix selects the format: ``.vhdr``, ``.set`` or ``.fif`` (float32), ``.edf``
+        (16 bits) or ``.bdf`` (24 bits). Missing folders are made.
+    source : path-like | None
+        The file that `raw` was read from. If both it and `path` are ``.set`` files, all its
+        fields and events are carried over, and annotations that it lacks are added as events.
+        `raw` may have been resampled, but not cropped, and must have the same channels.
+    history : str | None
+        A line for EEGLAB's ``history``, or for the comment of a BrainVision header.
+    overwrite : bool
+        Whether to replace existing files.
+
+    Returns
+    -------
+    files : list of Path
+        `path`, and then the files written with it.
+    """
+    check_raw(raw)
+    path = Path(path)
+    suffix = format_of(path)
+    if not overwrite:
+        check_absent(planned_files(path))
+    with staging_folder(path) as folder:
+        staged = folder / path.name
+        if suffix == ".vhdr":
+            write_brainvision(raw, staged, history)
+        elif suffix == ".set":
+            is_set = source is not None and Path(source).suffix.lower() == ".set"
+            write_set(raw, staged, Path(source) if source and is_set else None, history)
+        elif suffix == ".fif":
+            write_fif(raw, staged)
+        else:
+            write_edf(raw, staged)
+        files = [staged, *sorted(set(folder.iterdir()) - {staged})]
+        if not overwrite:
+            check_absent(path.with_name(file.name) for file in files)
+        return publish(files, path.parent)
