@@ -32,7 +32,7 @@ class ANC(Cleanup):
     summary = "adaptive noise cancellation"
     citation = "Ferdousy and Aditya, 2014"
 
-    time_constant: float = option(0.2, "seconds; shorter adapts faster", float, positive=True)
+    time_constant: float = option(0.02, "seconds; shorter adapts faster", float, positive=True)
 
     def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
         from ._loops import predict_by_lms

@@ -17,6 +17,7 @@ from ._signal import without_chord
 _SECTION = 60.0  # seconds
 _CANDIDATES = 8  # components that the automatic rank looks at
 _EPOCHS_A_COMPONENT = 3
+_LEAST_LOCKED = 0.2  # share of a component's variance that is lost when the epochs are shifted
 _FLOOR_BAND = 4.0  # Hz: wide enough for the median to pass over a broadened harmonic
 _FLOOR_RANGE = 1e-8  # of power: a stop-band deeper than this is not raised any further
 
@@ -74,10 +75,10 @@ class OBS(Cleanup):
         if not scale:
             return 0.0, 0
         level = np.divide(level, scale, dtype=np.float32)
-        white, power = _whiten(level, grid)
+        white = _whiten(level, grid)
         courses, shapes = _principal_components(epochs.cut(white), rank)
         if self.n_components == "auto":
-            keep = _is_artefact(courses, shapes, power)
+            keep = _is_artefact(courses, shapes, white, epochs)
             courses, shapes = courses[:, keep], shapes[keep]
         if not len(shapes):
             return 0.0, 0
@@ -85,8 +86,8 @@ class OBS(Cleanup):
         return epochs.paste(courses @ (basis * np.float32(scale))), len(basis)
 
 
-def _whiten(x: Array, grid: Grid) -> tuple[Array, Array]:
-    """`x` with the EEG in it made white, of variance 1, and the power spectrum of the result.
+def _whiten(x: Array, grid: Grid) -> Array:
+    """`x` with the EEG in it made white, of variance 1.
 
     The artefact's residual lies in lines, so the median of a band of the spectrum is the EEG's.
     Below half the slice frequency there is no artefact to find, and nothing is passed.
@@ -101,7 +102,7 @@ def _whiten(x: Array, grid: Grid) -> tuple[Array, Array]:
     centres = (np.arange(len(floor)) + 0.5) * width
     gain = np.interp(np.arange(len(power)), centres, floor**-0.5).astype(np.float32)
     gain[: int(size / grid.slice_period / 2) + 1] = 0
-    return scipy.fft.irfft(spectrum * gain, size)[: len(x)], power * gain * gain
+    return scipy.fft.irfft(spectrum * gain, size)[: len(x)]
 
 
 def _principal_components(rows: Array, rank: int) -> tuple[Array, Array]:
@@ -119,25 +120,38 @@ def _principal_components(rows: Array, rank: int) -> tuple[Array, Array]:
     return courses @ rotation[:, :rank], sizes[:rank, None] * directions[:rank]
 
 
-def _is_artefact(courses: Array, shapes: Array, power: Array) -> Array:
-    """Which components EEG alone would not give. `power` is the whitened section's spectrum."""
-    n_epochs, length = len(courses), shapes.shape[1]
-    variance = np.maximum(np.sum(shapes**2, axis=1, dtype=float) / n_epochs, 1e-30)
+def _is_artefact(courses: Array, shapes: Array, white: Array, epochs: Epochs) -> Array:
+    """Which components of the whitened signal EEG alone would not give."""
+    n_epochs = len(epochs)
+    variance = np.sum(shapes**2, axis=1, dtype=float) / n_epochs
     # The largest eigenvalue of white noise (Marchenko-Pastur), plus the EEG that a fit takes.
-    aspect = length / n_epochs
-    large = variance > (1 + np.sqrt(aspect)) ** 2 + 1 + aspect
+    aspect = epochs.length / n_epochs
+    undecided = variance > (1 + np.sqrt(aspect)) ** 2 + 1 + aspect
+    # A spike is tied to its place in an epoch too, but by chance, and in few epochs.
+    n_involved = 1 / np.sum(courses**4, axis=0)
+    needed = np.maximum(min(3.5, np.sqrt(n_epochs) / 2.5) / np.sqrt(n_involved), _LEAST_LOCKED)
+    keep = np.zeros_like(undecided)
+    while undecided.any():
+        # Rhythms and mains hum are as strong in windows that start anywhere; the artefact is not.
+        anywhere = _variance_anywhere(white, shapes[undecided])
+        found = np.flatnonzero(undecided)[1 - anywhere / variance[undecided] > needed[undecided]]
+        if not found.size:
+            break
+        keep[found], undecided[found] = True, False
+        if undecided.any():  # a strong component, shifted, hides a weak one
+            white = white - epochs.paste(courses[:, found] @ shapes[found])
+    return keep
 
-    # Rhythms and mains hum are as strong in windows that start anywhere; the artefact is not.
-    size = scipy.fft.next_fast_len(2 * length, real=True)
+
+def _variance_anywhere(x: Array, shapes: Array) -> Array:
+    """The variance of `x` along each shape, over windows that start at every sample."""
+    spectrum = scipy.fft.rfft(x, scipy.fft.next_fast_len(len(x), real=True))
+    power = (spectrum.real**2 + spectrum.imag**2) / len(x)
+    size = min(scipy.fft.next_fast_len(8 * shapes.shape[1], real=True), 2 * len(power) - 2)
     responses = np.abs(scipy.fft.rfft(shapes, size)) ** 2
     edges = np.linspace(0, len(power) - 1, 2 * responses.shape[1] - 1)[1::2]
-    edges = np.r_[0, np.ceil(edges).astype(int)]
-    anywhere = responses @ np.add.reduceat(power, edges) / len(power) / (variance * n_epochs)
-    locked = 1 - anywhere / variance
-
-    # A spike is tied to its place in an epoch as well, but by chance, and in few epochs.
-    n_involved = 1 / np.sum(courses**4, axis=0)
-    return large & (locked * np.sqrt(n_involved) > min(3.5, np.sqrt(n_epochs) / 2.5))
+    binned = np.add.reduceat(power, np.r_[0, np.ceil(edges).astype(int)])
+    return responses @ binned / len(power) / np.sum(shapes**2, axis=1)
 
 
 def _above_eeg(basis: Array, whitened: Array) -> Array:
