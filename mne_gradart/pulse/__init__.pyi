@@ -1,0 +1,11 @@
+from ._base import PulseMethod as PulseMethod
+from ._correct import PulseRecord as PulseRecord
+from ._correct import correct_pulse as correct_pulse
+from ._correct import correct_pulse_with_record as correct_pulse_with_record
+from ._heartbeats import find_heartbeats as find_heartbeats
+from ._joint import JointFit as JointFit
+from ._loops import CarbonWireLoops as CarbonWireLoops
+from ._table import PULSE_METHODS as PULSE_METHODS
+from ._templates import MeanBeat as MeanBeat
+from ._templates import MedianBeat as MedianBeat
+from ._templates import OptimalBasis as OptimalBasis

@@ -1,0 +1,70 @@
+"""Tell the ECG and the carbon-wire loops from the EEG, whatever their types say."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._mne import voltage_picks
+from .._types import Array
+
+_ECG = re.compile(r"e[ck]g", re.IGNORECASE)
+_LOOP = re.compile(r"(?<![a-z])(cwl|cw[ _-]?\d|carbon|loop)", re.IGNORECASE)
+_OXIMETER = re.compile(r"(?<![a-z])(ppg|ppu|pleth|puls)", re.IGNORECASE)
+
+
+def _named(info: mne.Info, pattern: re.Pattern[str]) -> Array:
+    types = np.array(info.get_channel_types())
+    return np.array([bool(pattern.search(name)) for name in info.ch_names]) & (types != "stim")
+
+
+def ecg_picks(info: mne.Info) -> Array:
+    """The ECG channels, by type or by name. Loops are often typed ECG, and do not count."""
+    typed = np.array(info.get_channel_types()) == "ecg"
+    return np.flatnonzero((typed | _named(info, _ECG)) & ~_named(info, _LOOP))
+
+
+def loop_picks(info: mne.Info, names: str | None = None) -> Array:
+    """The loops: those in the comma-separated `names`, or else those named like loops."""
+    if names is None:
+        return np.flatnonzero(_named(info, _LOOP))
+    return np.array([index_of(info, name.strip(), "loops") for name in names.split(",")])
+
+
+def index_of(info: mne.Info, name: str, parameter: str) -> int:
+    if name not in info.ch_names:
+        raise ValueError(
+            f"{parameter} names the channel {name!r}, which the recording does not have. "
+            f"Its channels are: {', '.join(info.ch_names)}."
+        )
+    return int(info.ch_names.index(name))
+
+
+def _sensors(info: mne.Info) -> Array:
+    return np.r_[ecg_picks(info), loop_picks(info), np.flatnonzero(_named(info, _OXIMETER))]
+
+
+def without_bads(info: mne.Info, picks: Array) -> Array:
+    return np.array([pick for pick in picks if info.ch_names[pick] not in info["bads"]], int)
+
+
+def eeg_picks(info: mne.Info) -> Array:
+    """The good channels that really are EEG."""
+    typed = np.flatnonzero(np.array(info.get_channel_types()) == "eeg")
+    return without_bads(info, np.setdiff1d(typed, _sensors(info)))
+
+
+def picks_to_correct(info: mne.Info, picks: Any, loops: str | None = None) -> Array:
+    """The picked channels, less those that are there to record the heart or the motion."""
+    chosen = np.setdiff1d(
+        voltage_picks(info, picks), np.r_[_sensors(info), loop_picks(info, loops)]
+    )
+    if not chosen.size:
+        raise ValueError(
+            f"picks={picks!r} leaves only ECG, pulse-oximeter and carbon-wire loop channels, "
+            "which stay as they are. Pick EEG channels."
+        )
+    return chosen

@@ -1,0 +1,234 @@
+"""correct_pulse: Raw in, Raw out."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger, warn
+
+from .._mne import annotate, check_raw, samples_of, writable_raw
+from .._parallel import check_n_jobs, map_channels
+from .._steps import resolve_step
+from .._types import Array, Chosen, Verbose
+from ._base import PulseMethod
+from ._cycle import beatless_stretches, in_words
+from ._given import check_recording, given_beats
+from ._heartbeats import search_heartbeats
+from ._problem import Problem, read_problem
+from ._table import PULSE_METHODS
+from ._working import subtract
+
+_JOIN = 0.5  # seconds: unusable stretches closer than this share an annotation
+
+
+@dataclass(frozen=True, eq=False)
+class PulseRecord:
+    """What a pulse correction did.
+
+    Attributes
+    ----------
+    beats : ndarray, shape (n_beats,)
+        Seconds, as in ``raw.times``. Empty if the method needs none and none were given.
+    beats_from : str
+        Where the beats came from, in words.
+    method : PulseMethod
+        The method with its parameters.
+    channels : tuple of str
+        The channels that were corrected.
+    chosen : dict
+        What was estimated from the data, such as ``delay``: seconds from beat to artefact.
+    warnings : tuple of str
+        Each was also emitted as a RuntimeWarning.
+    """
+
+    beats: Array
+    beats_from: str
+    method: PulseMethod
+    channels: tuple[str, ...]
+    chosen: Chosen
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record, ready for JSON."""
+        return {
+            "beats": self.beats.tolist(),
+            "beats_from": self.beats_from,
+            "method": self.method.to_dict(),
+            "channels": list(self.channels),
+            "chosen": self.chosen,
+            "warnings": list(self.warnings),
+        }
+
+
+@dataclass(frozen=True)
+class _Flaw:
+    """Stretches that the user must not trust."""
+
+    label: str
+    stretches: list[tuple[float, float]]
+    cause: str
+    ch_names: tuple[str, ...] = ()
+
+
+@mne.verbose
+def correct_pulse(
+    raw: mne.io.BaseRaw,
+    method: str | PulseMethod = "joint",
+    *,
+    beats: Sequence[float] | Array | str | None = None,
+    picks: Any = None,
+    copy: bool = True,
+    memmap: str | os.PathLike[str] | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> mne.io.BaseRaw:
+    """Remove the pulse artefact (ballistocardiogram) from EEG recorded in a scanner.
+
+    Correct the gradient artefact first. Stretches that could not be corrected get an annotation
+    that begins with ``BAD_pulse_``, and a warning.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording, preloaded or not.
+    method : str | PulseMethod
+        ``"joint"``, ``"obs"``, ``"mean"``, ``"median"`` or ``"cwl"``; or, to set parameters,
+        `JointFit`, `OptimalBasis`, `MeanBeat`, `MedianBeat` or `CarbonWireLoops`.
+    beats : array-like | str | None
+        The heartbeats in seconds, as in ``raw.times``, or the name of the annotations that mark
+        them. Any fixed point of the cardiac cycle will do. By default, `find_heartbeats`.
+    picks : str | array-like | slice | None
+        The channels to correct; by default all that carry a voltage. ECG, pulse-oximeter and
+        carbon-wire loop channels, known by type or by name, always stay as they are.
+    copy : bool
+        If False, load and change `raw` itself.
+    memmap : path-like | None
+        A new file to hold the result in place of memory, for a `raw` that is not preloaded.
+    n_jobs : int | None
+        The number of threads that work on channels. The result does not depend on it.
+    verbose : bool | str | int | None
+        MNE's logging level.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        The corrected recording.
+    """
+    return correct_pulse_with_record(
+        raw, method, beats=beats, picks=picks, copy=copy, memmap=memmap, n_jobs=n_jobs
+    )[0]
+
+
+@mne.verbose
+def correct_pulse_with_record(
+    raw: mne.io.BaseRaw,
+    method: str | PulseMethod = "joint",
+    *,
+    beats: Sequence[float] | Array | str | None = None,
+    picks: Any = None,
+    copy: bool = True,
+    memmap: str | os.PathLike[str] | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> tuple[mne.io.BaseRaw, PulseRecord]:
+    """Do as `correct_pulse`, with the same parameters, and say what was done.
+
+    Returns
+    -------
+    raw : mne.io.Raw
+        The corrected recording.
+    record : PulseRecord
+        The beats, the parameters and the warnings.
+    """
+    check_raw(raw)
+    step = resolve_step(PULSE_METHODS, "pulse method", method)
+    check_n_jobs(n_jobs)
+    times = np.empty(0) if beats is None else given_beats(raw, beats)
+    source = "" if beats is None else "annotations" if isinstance(beats, str) else "the caller"
+    check_recording(raw, step.needs_beats)
+    problem = read_problem(raw, step, picks, n_jobs)
+    notes, flaws = list(problem.notes), _unusable_samples(raw, problem)
+    if step.needs_beats:
+        if beats is None:
+            found = search_heartbeats(raw, n_jobs=n_jobs)
+            times, source = found.beats, found.source
+            notes += found.notes
+            flaws.append(_Flaw("BAD_pulse_unsure", found.doubtful, "The heartbeats are uncertain"))
+        gaps = beatless_stretches(times, raw.times[-1])
+        flaws.append(_Flaw("BAD_pulse_no_beats", gaps, "There are no heartbeats to correct by"))
+    artefact, chosen = problem.estimate(times)
+    if chosen.get("n_sources") == 0:
+        notes.append(
+            "No pulse artefact is locked to these heartbeats, so nothing was removed. Check "
+            "that the beats belong to this recording, and that it is not corrected already."
+        )
+    logger.info(f"Pulse artefact: {step.summary}, {chosen}")
+
+    corrected = writable_raw(raw, copy=copy, memmap=memmap)
+    samples, eeg = samples_of(corrected), problem.eeg
+
+    def correct_row(row: int) -> None:
+        pick = eeg.picks[row]
+        subtract(samples[pick], artefact[row], eeg.factor, eeg.unusable.get(pick))
+
+    map_channels(correct_row, problem.rows.tolist(), n_jobs, "Pulse artefact")
+    notes += _mark(corrected, flaws)
+    for note in notes:
+        warn(note, RuntimeWarning, module="mne_gradart")
+    channels = tuple(raw.ch_names[pick] for pick in eeg.picks[problem.rows])
+    return corrected, PulseRecord(times, source, step, channels, chosen, tuple(notes))
+
+
+def _unusable_samples(raw: mne.io.BaseRaw, problem: Problem) -> list[_Flaw]:
+    """One flaw for each set of channels that are missing or clipped at the same times."""
+    channels: dict[tuple[tuple[float, float], ...], list[str]] = {}
+    for pick, samples in problem.eeg.unusable.items():
+        if pick in problem.picks:
+            stretches = _joined(samples / raw.info["sfreq"])
+            channels.setdefault(tuple(stretches), []).append(raw.ch_names[pick])
+    flaws = [
+        _Flaw(
+            "BAD_pulse_no_signal",
+            list(stretches),
+            f"Samples of {', '.join(names)} are missing or clipped, and stay as they are,",
+            tuple(names),
+        )
+        for stretches, names in channels.items()
+    ]
+    if problem.loops is not None and problem.loops.unusable:
+        dead = [
+            samples
+            for pick, samples in problem.loops.unusable.items()
+            if pick in problem.loops.picks
+        ]
+        if dead:
+            stretches = _joined(np.vstack(dead) / raw.info["sfreq"])
+            flaws.append(_Flaw("BAD_pulse_no_loops", stretches, "Loops are missing or clipped"))
+    return flaws
+
+
+def _joined(stretches: Array) -> list[tuple[float, float]]:
+    joined: list[tuple[float, float]] = []
+    for start, stop in sorted(stretches.tolist()):
+        if joined and start - joined[-1][1] < _JOIN:
+            start, earlier_stop = joined.pop()
+            stop = max(stop, earlier_stop)
+        joined.append((start, stop))
+    return joined
+
+
+def _mark(raw: mne.io.BaseRaw, flaws: list[_Flaw]) -> list[str]:
+    """Annotate the flaws, and return a warning for each."""
+    for flaw in flaws:
+        for start, stop in flaw.stretches:
+            annotate(raw, start, stop, flaw.label, flaw.ch_names)
+    return [
+        f"{flaw.cause} at {in_words(flaw.stretches)}. See the {flaw.label} annotations."
+        for flaw in flaws
+        if flaw.stretches
+    ]

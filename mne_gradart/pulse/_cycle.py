@@ -1,0 +1,92 @@
+"""Where in the cardiac cycle the artefact lies, and where beats are missing."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from .._types import Array
+from ._base import Cycle, Signals
+from ._signal import TINY, band_pass, calm_weights, cut, match, smooth, unit_scales
+
+USUAL_DELAY = 0.21  # seconds from R peak to artefact (Ferdousy and Aditya, 2014)
+LONGEST_INTERVAL = 2.2  # seconds
+_GAP = 1.7  # local intervals: longer than the pause after an ectopic beat
+_N_SOURCES = 8
+
+
+def strongest_sources(eeg: Signals, low: float = 1.0, high: float = 25.0) -> Array:
+    """The leading principal components of the channels in a band."""
+    x = np.empty_like(eeg.data)
+    for row, channel in zip(x, eeg.data, strict=True):
+        row[:] = band_pass(channel, eeg.rate, low, high)
+    x /= unit_scales(x)
+    every = 1 + x.shape[1] // 50_000
+    some = x[:, ::every] * np.sqrt(calm_weights(x, eeg.rate, eeg.valid)[::every])
+    values, vectors = np.linalg.eigh(some @ some.T)
+    leading = vectors[:, values > 1e-6 * values[-1]][:, ::-1][:, :_N_SOURCES]
+    return (leading.T.astype(x.dtype) @ x).astype(float) * eeg.valid
+
+
+def locate_cycle(eeg: Signals, beats: Array) -> Cycle:
+    """Measure the artefact's place in the cycle from the power of the median beat."""
+    rate, sources = eeg.rate, strongest_sources(eeg)
+    interval = float(np.median(np.diff(beats)))
+    lags = np.arange(round(-1.2 * interval * rate), round((interval + 0.6) * rate))
+    typical = np.array([np.median(cut(row, beats * rate, lags), axis=0) for row in sources])
+    power = smooth(smooth(np.sum(typical**2, axis=0), 0.06 * rate), 0.06 * rate)
+    seconds = lags / rate
+    # The neighbouring beats' artefacts peak almost as high: take the cycle around the usual delay.
+    own = np.abs(seconds - USUAL_DELAY) <= interval / 2
+    delay = seconds[own][np.argmax(power[own])]
+    before = (seconds >= delay - 0.6 * interval) & (seconds <= delay - 0.2 * interval)
+    onset = seconds[before][np.argmin(power[before])]
+    span = (seconds >= onset) & (seconds < onset + interval)
+    outer = _outer_beats(sources, typical[:, span], lags[span][0], beats * rate, interval * rate)
+    return Cycle(np.sort(np.r_[beats, outer / rate]), interval, float(onset), float(delay))
+
+
+def _outer_beats(x: Array, template: Array, first_lag: int, beats: Array, interval: float) -> Array:
+    """The beats before the first and after the last, whose artefacts reach into the recording."""
+    margin = round(3 * interval)
+    inside = np.pad(np.ones((1, x.shape[1])), ((0, 0), (margin, margin)))
+    products = match(np.pad(x, ((0, 0), (margin, margin))), template, first_lag)
+    energies = match(inside, np.sum(template**2, axis=0, keepdims=True), first_lag)
+    found = []
+    for edge, direction in ((beats[0], -1), (beats[-1], 1)):
+        expected = edge + direction * interval
+        if 0.3 * interval < expected < x.shape[1] - 0.3 * interval:
+            continue
+        near = np.arange(round(expected - 0.2 * interval), round(expected + 0.2 * interval))
+        gains = (2 * products - energies)[near + margin]  # the power that subtraction removes
+        if gains.max() > 0.01 * np.sum(template**2) + TINY:
+            found.append(near[np.argmax(gains)])
+    return np.array(found, float)
+
+
+def local_intervals(beats: Array) -> Array:
+    """The usual interval around each interval."""
+    return scipy.ndimage.median_filter(np.diff(beats), 15, mode="mirror")
+
+
+def beatless_stretches(beats: Array, duration: float) -> list[tuple[float, float]]:
+    """Stretches, in seconds, in which the rhythm calls for beats and there are none."""
+    intervals = np.diff(beats)
+    usual = np.minimum(local_intervals(beats), 1.5 * np.median(intervals))
+    # The pause after a premature beat may be longer by as much as that beat came early.
+    early = np.clip(usual - np.r_[usual[0], intervals[:-1]], 0, usual / 2)
+    stretches = [
+        (beats[index] + usual[index] / 2, beats[index + 1])
+        for index in np.flatnonzero(intervals > _GAP * usual + early)
+    ]
+    if beats[0] > 1.4 * usual[0]:
+        stretches.insert(0, (0.0, beats[0]))
+    if duration - beats[-1] > 1.4 * usual[-1] + 0.2:
+        stretches.append((beats[-1] + usual[-1] / 2, duration))
+    return [(float(start), float(stop)) for start, stop in stretches]
+
+
+def in_words(stretches: list[tuple[float, float]]) -> str:
+    """The first few stretches, for a message."""
+    listed = ", ".join(f"{start:.1f}–{stop:.1f} s" for start, stop in stretches[:5])
+    return listed + (f" and {len(stretches) - 5} more" if len(stretches) > 5 else "")

@@ -1,0 +1,79 @@
+"""R peaks in an ECG that the static field has distorted."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from .._types import Array
+from ._base import Signals
+from ._signal import TINY, band_pass, cut, vertex
+from ._tracking import REFRACTORY, Track, envelope, first_guess, follow
+
+_QRS_BAND = (8.0, 35.0)  # Hz
+_SHARP_BAND = (15.0, 45.0)  # Hz: here the QRS outweighs any T wave
+_PAST_T_WAVE = 0.38  # seconds after an R peak
+
+
+def track_ecg(ecg: Signals) -> Track | None:
+    """The R peaks of a single channel, or None if nothing in it recurs."""
+    rate = ecg.rate
+    x = band_pass(ecg.data.astype(float), rate, 2.0, 40.0) * ecg.valid
+    x /= x.std() + TINY
+    steep = band_pass(x, rate, 5.0)
+    track = follow(x, rate, ecg.valid, first_guess(steep, rate, envelope(steep, rate, 0.06)))
+    if track is None:
+        return None
+    # Anchored on the R peak, the template also serves beats at the ends of the recording.
+    track = follow(x, rate, ecg.valid, track.beats + _r_peak_lag(x, rate, track.beats))
+    if track is None:
+        return None
+    beats = track.beats + _r_peak_lag(x, rate, track.beats)
+    others = _beats_of_other_shape(x, rate, beats)
+    beats, matches = np.r_[beats, others], np.r_[track.matches, np.ones(others.size)]
+    order = np.argsort(beats)
+    order = order[(beats[order] >= 0) & (beats[order] <= (x.shape[1] - 1) / rate)]
+    return Track(beats[order], matches[order], track.clarity) if order.size > 3 else None
+
+
+def _r_peak_lag(x: Array, rate: float, beats: Array) -> float:
+    """Seconds from `beats` to the tallest peak within the sharpest part of the median beat."""
+    half = round(min(0.5, np.median(np.diff(beats)) / 2) * rate)
+    lags = np.arange(-half - round(0.2 * rate), half + round(0.2 * rate) + 1)
+    typical = np.median(cut(x, beats * rate, lags), axis=1)
+    sharpness = envelope(band_pass(typical, rate, *_SHARP_BAND), rate, 0.03)
+    centre = lags[np.argmax(sharpness * (np.abs(lags) <= half))]
+    peaked = np.abs(band_pass(typical[0], rate, 5.0))
+    peak = np.argmax(peaked * (np.abs(lags - centre) <= 0.04 * rate))
+    return float(lags[peak] + vertex(*peaked[peak - 1 : peak + 2])) / rate
+
+
+def _beats_of_other_shape(x: Array, rate: float, beats: Array) -> Array:
+    """Ventricular beats: as steep as a QRS, alone in an interval that has room for a beat."""
+    qrs = band_pass(x, rate, *_QRS_BAND)
+    strength = np.sqrt(envelope(qrs, rate, 0.05))
+    usual = np.median(cut(strength, beats * rate, np.arange(-3, 4)).max(axis=1))
+    intervals = np.diff(beats)
+    short = scipy.ndimage.percentile_filter(intervals, 25, 31, mode="mirror")
+    peaks = scipy.signal.find_peaks(strength, 0.45 * usual, distance=round(REFRACTORY * rate))[0]
+    found, coupled = [], []
+    for index, (start, stop) in enumerate(zip(beats[:-1], beats[1:], strict=True)):
+        earliest = start + np.clip(0.45 * short[index], REFRACTORY, _PAST_T_WAVE)
+        inside = peaks[slice(*np.searchsorted(peaks, [earliest * rate, (stop - 0.3) * rate]))]
+        if not inside.size:
+            continue
+        peak = inside[np.argmax(strength[inside])]
+        if strength[peak] < 2.5 * np.percentile(strength[int(start * rate) : int(stop * rate)], 30):
+            continue
+        near = np.arange(peak - round(0.05 * rate), peak + round(0.05 * rate) + 1)
+        time = near[np.argmax(np.abs(x[0, near]))] / rate
+        if 1.45 * short[index] < intervals[index] < 2.6 * short[index]:
+            found.append(time)
+        elif intervals[index] > 1.0 and time - start > _PAST_T_WAVE:
+            coupled.append((time, time - start))
+    # In bigeminy every interval hides a beat, so none looks long: but the coupling is steady.
+    if len(coupled) > intervals.size / 4:
+        times, couplings = np.transpose(coupled)
+        steady = np.abs(couplings - np.median(couplings)) < 0.1
+        found += list(times[steady]) if steady.mean() > 0.7 else []
+    return np.array(found)

@@ -1,0 +1,200 @@
+"""find_heartbeats: from the ECG if there is one, and otherwise from the pulse artefact."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from mne.utils import logger, warn
+from threadpoolctl import threadpool_limits
+
+from .._mne import check_raw
+from .._types import Array, Verbose
+from ._base import Signals
+from ._channels import ecg_picks, eeg_picks, index_of, loop_picks, without_bads
+from ._cycle import (
+    LONGEST_INTERVAL,
+    USUAL_DELAY,
+    beatless_stretches,
+    in_words,
+    locate_cycle,
+    strongest_sources,
+)
+from ._ecg import track_ecg
+from ._given import FEWEST_BEATS, check_recording
+from ._signal import runs, smooth
+from ._tracking import Track, envelope, first_guess, follow
+from ._working import read_working_copy
+
+_ECG_RATE, _EEG_RATE = 250.0, 125.0  # Hz
+_SHORTEST_INTERVAL = 0.33  # seconds, as the median of a recording
+_CLEAR, _UNMISTAKABLE = 5.5, 8.0  # standard deviations above the noise; noise alone reaches 4
+_STEADY = 0.1  # the irregularity under which a faint shape is believed
+_POOR_MATCH = 0.65
+
+
+@dataclass(frozen=True, eq=False)
+class Heartbeats:
+    """The beats, and how far to trust them."""
+
+    beats: Array
+    source: str
+    doubtful: list[tuple[float, float]]  # stretches whose beats match poorly
+    notes: list[str]
+
+
+@mne.verbose
+def find_heartbeats(
+    raw: mne.io.BaseRaw, *, ch_name: str | None = None, verbose: Verbose = None
+) -> Array:
+    """Find the heartbeats in a recording made in the scanner.
+
+    Correct the gradient artefact first. A warning names any stretch in which beats are missing
+    or uncertain.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The recording, preloaded or not.
+    ch_name : str | None
+        The ECG channel, of either polarity. By default, the clearest good channel whose type is
+        ECG or whose name holds ``ECG`` or ``EKG``. If there is none, or it shows no heartbeat,
+        the beats are found from the pulse artefact in the EEG.
+    verbose : bool | str | int | None
+        MNE's logging level.
+
+    Returns
+    -------
+    beats : ndarray, shape (n_beats,)
+        The R peaks in seconds, as in ``raw.times``. Beats found without any ECG are put 0.21 s
+        before the peak of the artefact, so they may all be off by one amount, of up to 0.15 s.
+    """
+    check_raw(raw)
+    if ch_name is not None:
+        index_of(raw.info, ch_name, "ch_name")
+    check_recording(raw)
+    found = search_heartbeats(raw, ch_name)
+    for note in found.notes:
+        warn(note, RuntimeWarning, module="mne_gradart")
+    if unsure := sorted(found.doubtful + beatless_stretches(found.beats, raw.times[-1])):
+        warn(
+            f"Heartbeats are missing or uncertain at {in_words(unsure)}. Look at those stretches.",
+            RuntimeWarning,
+            module="mne_gradart",
+        )
+    return found.beats
+
+
+def search_heartbeats(
+    raw: mne.io.BaseRaw, ch_name: str | None = None, n_jobs: int | None = None
+) -> Heartbeats:
+    """Find the beats of a checked recording, and return the warnings with them."""
+    if ch_name is None:
+        picks = without_bads(raw.info, ecg_picks(raw.info))
+    else:
+        picks = np.array([raw.ch_names.index(ch_name)])
+    notes = []
+    with threadpool_limits(1):
+        tracks = {raw.ch_names[pick]: _from_ecg(raw, pick) for pick in picks}
+        if usable := {name: track for name, track in tracks.items() if track is not None}:
+            source = max(usable, key=lambda name: _merit(usable[name]))
+            track = _completed_from_eeg(raw, usable[source], n_jobs)
+            source = f"the ECG channel {source}"
+        elif ch_name is not None:
+            raise ValueError(
+                f"The channel {ch_name!r} shows no heartbeat. Name another, or leave ch_name out "
+                "to find the beats from the pulse artefact in the EEG."
+            )
+        else:
+            track, source = _from_eeg(raw, n_jobs), "the pulse artefact in the EEG"
+            notes += [f"{name} shows no heartbeat, so beats come from {source}." for name in tracks]
+    rate = 60 / np.median(np.diff(track.beats))
+    logger.info(f"Found {track.beats.size} heartbeats, {rate:.0f} a minute, from {source}")
+    return Heartbeats(track.beats, source, _doubtful(track), notes)
+
+
+def _merit(track: Track) -> float:
+    """Clarity counts until it is beyond doubt; covering more of the recording always does."""
+    return track.beats.size * min(track.clarity, _UNMISTAKABLE) + track.clarity / 100
+
+
+def _believed(track: Track | None) -> Track | None:
+    """The track if it is a heart's. In noise a shape is found too, but faint and irregular."""
+    if track is None or track.beats.size < FEWEST_BEATS:
+        return None
+    heart_rate = _SHORTEST_INTERVAL <= np.median(np.diff(track.beats)) <= LONGEST_INTERVAL
+    needed = _CLEAR if track.irregularity < _STEADY else _UNMISTAKABLE
+    return track if heart_rate and track.clarity > needed else None
+
+
+def _from_ecg(raw: mne.io.BaseRaw, pick: int) -> Track | None:
+    ecg = read_working_copy(raw, np.array([pick]), _ECG_RATE).signals
+    return _believed(track_ecg(ecg)) if len(ecg.data) and ecg.valid.any() else None
+
+
+def _read_artefact(raw: mne.io.BaseRaw, n_jobs: int | None) -> Signals | None:
+    """The channels that carry the pulse artefact, if there are any."""
+    picks = np.union1d(eeg_picks(raw.info), without_bads(raw.info, loop_picks(raw.info)))
+    eeg = read_working_copy(raw, picks, _EEG_RATE, n_jobs).signals
+    return eeg if len(eeg.data) and eeg.valid.any() else None
+
+
+def _from_eeg(raw: mne.io.BaseRaw, n_jobs: int | None) -> Track:
+    if eeg := _read_artefact(raw, n_jobs):
+        x = strongest_sources(eeg, low=2.0)
+        guess = first_guess(x, eeg.rate, envelope(x, eeg.rate, 0.1))
+        track = _believed(follow(x, eeg.rate, eeg.valid, guess))
+        # Blinks and spikes recur clearly too, but not in a heart's rhythm.
+        if track is not None and track.irregularity < 2 * _STEADY:
+            beats = track.beats + locate_cycle(eeg, track.beats).delay - USUAL_DELAY
+            inside = (beats >= 0) & (beats <= raw.times[-1])
+            if inside.sum() >= FEWEST_BEATS:
+                return Track(beats[inside], track.matches[inside], track.clarity)
+    raise ValueError(
+        "No heartbeat was found, in an ECG channel or as a pulse artefact in the EEG. Name the "
+        "ECG channel with find_heartbeats(raw, ch_name=...), or give correct_pulse the beats. "
+        "A recording made outside the scanner, or corrected already, has no pulse artefact."
+    )
+
+
+def _completed_from_eeg(raw: mne.io.BaseRaw, ecg: Track, n_jobs: int | None) -> Track:
+    """Where the ECG fails, take the beats that the pulse artefact shows."""
+    failures = _doubtful(ecg) + beatless_stretches(ecg.beats, raw.times[-1])
+    if not failures or not (eeg := _read_artefact(raw, n_jobs)):
+        return ecg
+
+    def failed(times: Array, margin: float = 0.0) -> Array:
+        starts, stops = np.transpose(failures)[..., None]
+        return np.any((times >= starts - margin) & (times < stops + margin), axis=0)
+
+    sure = ecg.beats[~failed(ecg.beats)]
+    if sure.size < FEWEST_BEATS:
+        return ecg
+    delay = locate_cycle(eeg, sure).delay
+    pulse = _believed(follow(strongest_sources(eeg, low=2.0), eeg.rate, eeg.valid, sure + delay))
+    if pulse is None:
+        return ecg
+    times = pulse.beats - delay
+    offsets = _offsets(sure, times)
+    if np.median(np.abs(offsets)) > 0.05:
+        return ecg
+    times -= np.median(offsets)
+    taken = failed(times, 0.1) & (np.abs(_offsets(times, sure)) > 0.27)
+    taken &= (times >= 0) & (times <= raw.times[-1])
+    beats = np.r_[sure, times[taken]]
+    matches = np.r_[ecg.matches[~failed(ecg.beats)], pulse.matches[taken]]
+    order = np.argsort(beats)
+    return Track(beats[order], matches[order], ecg.clarity)
+
+
+def _offsets(times: Array, others: Array) -> Array:
+    """Seconds from each of `times` to the nearest of the sorted `others`."""
+    return others[np.searchsorted((others[1:] + others[:-1]) / 2, times)] - times
+
+
+def _doubtful(track: Track) -> list[tuple[float, float]]:
+    """Stretches in which most beats match poorly."""
+    poor = smooth((track.matches < _POOR_MATCH).astype(float), 5) > 0.5
+    beats = track.beats.tolist()
+    return [(beats[start], beats[min(stop, len(beats) - 1)]) for start, stop in runs(poor)]

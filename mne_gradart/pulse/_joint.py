@@ -1,0 +1,161 @@
+"""The joint fit: all channels and all overlapping beats at once, against whitened EEG."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy
+
+from .._steps import option
+from .._types import Array, Chosen
+from ._base import BeatMethod, Cycle, Signals
+from ._design import Whitener, for_each_beat, same_for_all_beats, spline_design
+from ._signal import TINY, cut, match, roots, shrink, smooth, vertex
+from ._variation import Basis, fit_drift, fit_variation
+
+_KNOT_STEP = 0.01  # seconds: waveforms reach about 40 Hz
+_BEFORE, _AFTER = 0.5, 1.0  # seconds around its peak that a beat's artefact may cover
+_PIECE, _OVERLAP = 600.0, 10.0  # seconds: longer recordings are fitted in pieces
+_ROUNDS = 4
+_LARGEST_SHIFT = 0.06  # seconds by which a round may move a beat
+_CLEAR_BEAT = 25.0  # whitened energy below which aligning beats would align the EEG instead
+
+
+@dataclass(frozen=True)
+class JointFit(BeatMethod):
+    """Fit all channels and overlapping beats together (``"joint"``, the default).
+
+    The artefact is a mean beat, its slow drift, and a few modes of beat-to-beat variation that
+    all channels share. Each part is kept only as far as it stands above the EEG. The fit learns
+    from all good EEG channels, picked or not.
+
+    Parameters
+    ----------
+    max_components : int
+        The most modes of beat-to-beat variation. How many are used is chosen from the data.
+    drift : bool
+        Whether the mean beat may change slowly, as it does when the head settles or moves.
+    """
+
+    name: ClassVar[str] = "joint"
+    summary: ClassVar[str] = (
+        "a joint fit of overlapping beats whose variation is shared across channels"
+    )
+    citation: ClassVar[str] = ""
+    _shares_channels: ClassVar[bool] = True
+
+    max_components: int = option(24, "the most modes of beat-to-beat variation", int, minimum=0)
+    drift: bool = option(True, "let the mean beat change slowly", bool)
+
+    def _estimate(self, eeg: Signals, cycle: Cycle) -> tuple[Array, Chosen]:
+        n_times, overlap = eeg.valid.size, round(_OVERLAP * eeg.rate)
+        edges = np.linspace(0, n_times, 1 + max(1, round(n_times / eeg.rate / _PIECE))).astype(int)
+        knots = cycle.delay + np.arange(-_BEFORE, _AFTER, max(_KNOT_STEP, 1.2 / eeg.rate))
+        artefact, total = np.zeros_like(eeg.data), np.zeros(n_times)
+        counts = [(0, 0)]
+        for start, stop in zip(edges[:-1], edges[1:], strict=True):
+            span = slice(max(start - overlap, 0), min(stop + overlap, n_times))
+            piece = Signals(eeg.data[:, span].astype(float), eeg.rate, eeg.valid[span])
+            beats = cycle.beats - span.start / eeg.rate
+            beats = beats[
+                (beats + knots[-1] > 0) & (beats + knots[0] < piece.valid.size / eeg.rate)
+            ]
+            taper = np.minimum(np.arange(piece.valid.size) + 1, np.arange(piece.valid.size, 0, -1))
+            taper = np.minimum(taper, 2 * overlap)
+            total[span] += taper
+            if beats.size > 2 and piece.valid.any():
+                fitted, *count = self._fit(piece, beats, knots)
+                artefact[:, span] += taper * fitted
+                counts.append((count[0], count[1]))
+        artefact /= total
+        n_sources, n_components = np.max(counts, axis=0).tolist()
+        return artefact, {"n_sources": n_sources, "n_components": n_components}
+
+    def _fit(self, eeg: Signals, beats: Array, knots: Array) -> tuple[Array, int, int]:
+        """The artefact, the rank of the mean beat and the number of modes of variation."""
+        x, rng = eeg.data, np.random.default_rng(0)
+        shared = same_for_all_beats(knots.size, beats.size)
+        splines = spline_design(beats, knots, x.shape[1], eeg.rate)
+        background = x - _rough_mean(x, splines @ shared, eeg.valid)
+        changes, n_components = np.zeros_like(x), 0
+        for round_ in range(_ROUNDS):
+            whitener = Whitener.learn(background, eeg.rate, eeg.valid)
+            white_splines = whitener.design(splines)
+            design = white_splines @ shared
+            gram = (design.T @ design).toarray()
+            mean, rank = _fit_mean(gram, design.T @ whitener.signals(x).T)
+            if not rank:
+                return np.zeros_like(x), 0, 0
+            steady = whitener.mixing @ (splines @ shared @ mean).T
+            changes[:] = 0
+            background = x - steady
+            if round_ < 2 and np.sum(mean * (gram @ mean)) > _CLEAR_BEAT * beats.size:
+                white = whitener.signals(background) + (design @ mean).T
+                beats = beats + _shifts(white, mean, whitener, beats, knots, eeg.rate)
+                splines = spline_design(beats, knots, x.shape[1], eeg.rate)
+                background = x - _rough_mean(x, splines @ shared, eeg.valid)
+                continue
+            basis = Basis.around(mean, gram / beats.size, knots)
+            each = for_each_beat(basis.waveforms, beats.size)
+            waves, white_waves = splines @ each, white_splines @ each
+            residual = whitener.signals(background)
+            if self.drift:
+                drift = fit_drift(residual, white_waves, beats.size)
+                changes += whitener.mixing @ (waves @ drift).T
+                residual -= (white_waves @ drift).T
+            best, drawn, n_components = fit_variation(
+                basis.patterns.T @ residual, white_waves, basis, self.max_components, rng
+            )
+            patterns = whitener.mixing @ basis.patterns
+            background -= changes + patterns @ (waves @ drawn).T
+            changes += patterns @ (waves @ best).T
+        return steady + changes, rank, n_components
+
+
+def _rough_mean(x: Array, design: Any, valid: Array) -> Array:
+    """The plain least-squares mean beat, played at every beat."""
+    recorded = scipy.sparse.diags_array(valid.astype(float)) @ design
+    gram = (recorded.T @ recorded).toarray()
+    gram += (1e-3 * gram.diagonal().max() + TINY) * np.eye(len(gram))
+    return (design @ np.linalg.solve(gram, recorded.T @ x.T)).T
+
+
+def _fit_mean(gram: Array, products: Array) -> tuple[Array, int]:
+    """The mean beat, shape (n_knots, n_channels), with the EEG shrunk out of it, and its rank."""
+    inverse_root, root = roots(gram, floor=1e-8)
+    left, values, right = shrink(inverse_root @ products)
+    if not values.size:
+        return np.zeros_like(products), 0
+    clean = root @ (left * values)
+    # Where a steady rhythm cannot tell one beat's tail from the next one's start, the envelope
+    # of the artefact decides: it is learnt along with the waveforms.
+    ridge = np.full(len(gram), 1e-2 * gram.diagonal().max())
+    for _ in range(5):
+        waveforms = np.linalg.solve(gram + np.diag(ridge), clean)
+        envelope = smooth(np.mean(waveforms**2, axis=1), 15)
+        ridge = 1 / (envelope + 1e-6 * envelope.max())
+    return waveforms @ right, values.size
+
+
+def _shifts(
+    white: Array, mean: Array, whitener: Whitener, beats: Array, knots: Array, rate: float
+) -> Array:
+    """Seconds by which to move each beat so that the mean beat fits it best."""
+    left, values, right = np.linalg.svd(mean, full_matrices=False)
+    rank = np.count_nonzero(values > 1e-6 * values[0])
+    lags = np.arange(round(knots[0] * rate), round(knots[-1] * rate))
+    played = spline_design(np.array([-lags[0] / rate]), knots, lags.size, rate) @ left[:, :rank]
+    template = scipy.signal.lfilter(whitener.taps, 1, (played * values[:rank]).T)
+    sources = whitener.gains * (right[:rank] @ white)
+    reach = round(_LARGEST_SHIFT * rate)
+    steps = np.arange(-reach - 1, reach + 2)
+    scores = cut(match(sources, template, lags[0]), beats * rate, steps)
+    energies = match(whitener.gains[None] ** 2, np.sum(template**2, axis=0)[None], lags[0])
+    scores = scores - cut(energies, beats * rate, steps) / 2
+    best = 1 + np.argmax(scores[:, 1:-1], axis=1)
+    around = np.take_along_axis(scores, best[:, None] + np.arange(-1, 2), axis=1).T
+    moved = (np.round(beats * rate) + steps[best] + vertex(*around)) / rate
+    inside = (beats * rate > reach + 1) & (beats * rate < white.shape[1] - reach - 2)
+    return np.where(inside & (around[1] > 0), moved - beats, 0)

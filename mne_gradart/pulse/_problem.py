@@ -1,0 +1,80 @@
+"""The channels that a method works on, read once so that it can be run several times."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from .._types import Array, Chosen
+from ._base import BeatMethod, PulseMethod
+from ._channels import eeg_picks, loop_picks, picks_to_correct, without_bads
+from ._cycle import locate_cycle
+from ._loops import CarbonWireLoops
+from ._working import WorkingCopy, read_working_copy
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A method and its input."""
+
+    method: PulseMethod
+    picks: Array  # the Raw's channels to correct
+    eeg: WorkingCopy  # those, and any that the method only learns from
+    loops: WorkingCopy | None
+    notes: tuple[str, ...]
+
+    @property
+    def rows(self) -> Array:
+        """The rows of `eeg` to correct."""
+        return np.flatnonzero(np.isin(self.eeg.picks, self.picks))
+
+    def estimate(self, beats: Array) -> tuple[Array, Chosen]:
+        """The artefact in each row of `eeg`, and what the method chose."""
+        # One BLAS thread: the sums, and so the result, are then the same on any number of cores.
+        with threadpool_limits(1):
+            if isinstance(self.method, BeatMethod):
+                cycle = locate_cycle(self.eeg.signals, beats)
+                artefact, chosen = self.method._estimate(self.eeg.signals, cycle)
+                return artefact, {"delay": round(cycle.delay, 3), **chosen}
+            assert isinstance(self.method, CarbonWireLoops)
+            assert self.loops is not None
+            return self.method._regress(self.eeg.signals, self.loops.signals)
+
+
+def read_problem(
+    raw: mne.io.BaseRaw, method: PulseMethod, picks: Any, n_jobs: int | None = None
+) -> Problem:
+    """Read what `method` needs to correct the picked channels."""
+    loops, loop_names, notes = None, None, []
+    if isinstance(method, CarbonWireLoops):
+        loop_names = method.loops
+        loops, notes = _read_loops(raw, method, n_jobs)
+    chosen = picks_to_correct(raw.info, picks, loop_names)
+    read = np.union1d(chosen, eeg_picks(raw.info)) if method._shares_channels else chosen
+    eeg = read_working_copy(raw, read, method._rate, n_jobs)
+    if not np.isin(chosen, eeg.picks).any() or not eeg.signals.valid.any():
+        raise ValueError(
+            "The picked channels are flat or missing throughout, so there is nothing to correct. "
+            "Pick channels that carry a signal."
+        )
+    return Problem(method, chosen, eeg, loops, tuple(notes))
+
+
+def _read_loops(
+    raw: mne.io.BaseRaw, method: CarbonWireLoops, n_jobs: int | None
+) -> tuple[WorkingCopy, list[str]]:
+    picks = loop_picks(raw.info, method.loops)
+    if method.loops is None:
+        picks = without_bads(raw.info, picks)
+    loops = read_working_copy(raw, picks, method._rate, n_jobs)
+    if not loops.picks.size:
+        raise ValueError(
+            "The method 'cwl' needs carbon-wire loops, and no good channel named like CWL1 carries "
+            "a signal. Name them with CarbonWireLoops(loops='A,B'), or use the method 'joint'."
+        )
+    dead = [raw.ch_names[pick] for pick in np.setdiff1d(picks, loops.picks)]
+    return loops, [f"The loop {name} carries no signal and was not used." for name in dead]

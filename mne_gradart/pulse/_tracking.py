@@ -1,0 +1,168 @@
+"""Follow a shape that repeats with the heart through one or several signals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from .._types import Array
+from ._cycle import LONGEST_INTERVAL, local_intervals
+from ._signal import TINY, apply_filter, cut, match, roots, smooth, vertex, whitening_filter
+
+REFRACTORY = 0.27  # seconds within which no beat follows another
+_SEEDS = 24
+_SEED_SPAN = 120.0  # seconds on which seeds are tried
+_ROUNDS = 4
+_EVEN_ODDS = 0.5  # the match, as a share of a usual beat's, at which the rhythm decides
+_TOO_SHORT, _TOO_LONG = 0.15, 0.3  # the most that such an interval counts against a beat
+_POOREST = 0.3  # the match under which not even a gap in the rhythm makes a beat
+_FAINTEST = 2.5  # standard deviations of the noise under which nothing is a beat
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Where a shape recurs."""
+
+    beats: Array  # seconds
+    matches: Array  # how well each beat matches: 1 for a usual beat
+    clarity: float  # a usual beat's height above the noise, in standard deviations
+
+    @property
+    def irregularity(self) -> float:
+        """The typical departure of an interval from those around it, as a fraction."""
+        return float(np.median(np.abs(np.diff(self.beats) / local_intervals(self.beats) - 1)))
+
+
+def _lags(rate: float, beats: Array | None = None) -> Array:
+    """The samples around a beat's anchor that its template covers."""
+    length = 0.45 if beats is None else np.clip(0.8 * np.median(np.diff(beats)), 0.3, 0.6)
+    return np.arange(round(-0.35 * length * rate), round(0.65 * length * rate))
+
+
+def _correlate(x: Array, template: Array, first_lag: int) -> tuple[Array, Array, Array]:
+    """At each sample: the template's amplitude, its correlation, and the share of it in view."""
+    profile = np.sum(template**2, axis=0, keepdims=True)
+    products = match(x, template, first_lag)
+    in_view = np.maximum(match(np.ones((1, x.shape[1])), profile, first_lag), TINY)
+    energy = match(np.sum(x**2, axis=0, keepdims=True), np.ones_like(profile), first_lag)
+    energy = np.maximum(energy, 1e-3 * in_view)
+    return (
+        products / in_view,
+        products / np.sqrt(in_view * energy),
+        in_view / (profile.sum() + TINY),
+    )
+
+
+def first_guess(x: Array, rate: float, salience: Array) -> Array:
+    """Beats, in seconds, that resemble whichever salient moment recurs best."""
+    moments = scipy.signal.find_peaks(salience, distance=max(1, round(0.4 * rate)))[0]
+    lags, spacing = _lags(rate), round(0.36 * rate)
+    if moments.size < 3:
+        return np.empty(0)
+    # Even a slow heart makes a quarter of the moments; the very largest may be movements.
+    ranked = moments[np.argsort(salience[moments])[::-1]]
+    seeds = ranked[np.unique(np.linspace(0, ranked.size // 2, _SEEDS).astype(int))]
+    half = round(_SEED_SPAN * rate / 2)
+    best, best_score = seeds[0], -np.inf
+    for seed in seeds:
+        near = x[:, max(seed - half, 0) : seed + half]
+        amplitude, correlation, _ = _correlate(near, cut(x, seed[None], lags)[:, 0], lags[0])
+        peaks = scipy.signal.find_peaks(correlation, distance=spacing)[0]
+        count = max(3, int(near.shape[1] / rate / 1.6))
+        alike = peaks[np.argsort(correlation[peaks])[::-1][1 : count + 1]]
+        if alike.size:
+            size = np.median(amplitude[alike]) * np.sqrt(salience[seed])
+            score = np.mean(correlation[alike]) ** 2 * size
+            best, best_score = max((best, best_score), (seed, score), key=lambda pair: pair[1])
+    amplitude, correlation, _ = _correlate(x, cut(x, best[None], lags)[:, 0], lags[0])
+    evidence = np.maximum(correlation, 0) * np.minimum(amplitude, 1.5)
+    peaks = scipy.signal.find_peaks(evidence, distance=spacing)[0]
+    if not peaks.size:
+        return np.empty(0)
+    count = max(1, min(peaks.size, int(x.shape[1] / rate / 4)))
+    return peaks[evidence[peaks] > 0.55 * np.sort(evidence[peaks])[-count]] / rate
+
+
+def follow(x: Array, rate: float, valid: Array, beats: Array) -> Track | None:
+    """Learn the shape from rough `beats` and find them all; None if too few are left."""
+    track = None
+    for _ in range(_ROUNDS):
+        if beats.size < 4:
+            return None
+        track = _refine(x, rate, valid, beats)
+        beats = track.beats
+    return track if beats.size >= 4 else None
+
+
+def _without_beats(x: Array, at: Array, lags: Array) -> tuple[Array, Array]:
+    """The median beat, and `x` less that at each of the samples `at`."""
+    template = np.median(cut(x, at, lags), axis=1)
+    impulses = np.bincount(np.clip(np.round(at).astype(int), 0, x.shape[1] - 1), None, x.shape[1])
+    played = [match(impulses[None], row[None, ::-1], -lags[-1]) for row in template]
+    return template, x - np.array(played)
+
+
+def _refine(x: Array, rate: float, valid: Array, beats: Array) -> Track:
+    lags, at = _lags(rate, beats), beats * rate
+    residual = cut(_without_beats(x, at, lags)[1], at, lags)
+    sizes = np.sum(residual**2, axis=(0, 2))
+    calm = residual[:, sizes <= np.percentile(sizes, 80)] * np.hanning(lags.size)
+    noise = calm.reshape(len(x), -1)
+    # Matching against whitened noise weighs the sharp QRS above the large, variable T wave.
+    taps = whitening_filter(noise, rate, floor=0.03)
+    noise = apply_filter(taps, noise)
+    white = roots(noise @ noise.T, floor=0.02)[0] @ apply_filter(taps, x) * valid
+    white /= white.std() + TINY
+    template, rest = _without_beats(white, at, lags)
+    amplitude, correlation, in_view = _correlate(white, template, lags[0])
+    chance = _correlate(rest, template, lags[0])[0][valid]
+    spread = 1.48 * np.median(np.abs(chance - np.median(chance))) + 1e-6
+
+    known = np.clip(np.round(at).astype(int), 0, x.shape[1] - 1)
+    usual_size = scipy.ndimage.median_filter(amplitude[known], 21, mode="mirror")
+    usual_size = np.maximum(usual_size, 0.25 * np.median(amplitude[known]) + TINY)
+    fit = amplitude * in_view
+    peaks = scipy.signal.find_peaks(fit, _FAINTEST * spread, distance=max(1, round(0.1 * rate)))[0]
+    peaks = peaks[in_view[peaks] > 0.15]
+    size = amplitude[peaks] / np.interp(peaks, known, usual_size)
+    shape = correlation[peaks] / max(np.median(correlation[known]), TINY)
+    matches = np.minimum(np.minimum(size, 1.2), np.sqrt(np.minimum(size, 1) * shape.clip(0)))
+    matches = np.minimum(matches, 1.5 * shape)
+    peaks, matches = (values[matches > _POOREST] for values in (peaks, matches))
+    times = (peaks + vertex(fit[peaks - 1], fit[peaks], fit[peaks + 1])) / rate
+    expected = np.interp(times, beats[1:], local_intervals(beats))
+    chosen = _best_sequence(times, matches - _EVEN_ODDS, expected)
+    # Each beat is part of the template, and so matches it a little even if it is noise.
+    own_share = np.sum(rest**2) / valid.sum() * lags.size / (np.sum(template**2) + TINY) / at.size
+    clarity = (np.median(amplitude[known]) - own_share) / spread
+    return Track(times[chosen], matches[chosen], float(clarity))
+
+
+def _best_sequence(times: Array, merits: Array, expected: Array) -> Array:
+    """The candidates whose merits most outweigh the oddness of their intervals."""
+    totals, previous = merits - _TOO_SHORT, np.full(times.size, -1)
+    leaders = np.zeros(times.size, int)  # the best end of a sequence, up to each candidate
+    firsts = np.searchsorted(times, times - LONGEST_INTERVAL)
+    lasts = np.searchsorted(times, times - REFRACTORY)
+    for index, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
+        options = np.r_[leaders[first - 1 : first], first:last] if first else np.arange(last)
+        if options.size:
+            oddness = np.log((times[index] - times[options]) / expected[index])
+            limits = np.where(oddness < 0, _TOO_SHORT, _TOO_LONG)
+            reached = totals[options] - np.minimum(oddness**2, limits)
+            if reached.max() + merits[index] > totals[index]:
+                totals[index] = reached.max() + merits[index]
+                previous[index] = options[np.argmax(reached)]
+        leader = leaders[max(index - 1, 0)]
+        leaders[index] = index if totals[index] >= totals[leader] else leader
+    chosen = list(leaders[-1:])
+    while chosen and previous[chosen[-1]] >= 0:
+        chosen.append(previous[chosen[-1]])
+    return np.array(chosen[::-1], int)
+
+
+def envelope(x: Array, rate: float, seconds: float) -> Array:
+    """The power of the signals `x`, smoothed over about `seconds`."""
+    return np.maximum(smooth(smooth(np.sum(x**2, axis=0), seconds * rate), seconds * rate), 0)

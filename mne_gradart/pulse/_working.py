@@ -1,0 +1,118 @@
+"""From a Raw to a low-rate working copy, and from a low-rate artefact back to the samples."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy
+from joblib import Parallel, delayed
+
+from .._types import Array
+from ._base import Signals
+from ._signal import band_pass, runs
+
+if TYPE_CHECKING:
+    import mne
+
+_BLOCK = 2**24  # samples read at a time
+_HIGH_PASS = 0.25  # Hz: well under the slowest heart
+_DROPOUT = 0.25  # seconds for which no live channel holds one value
+_CLIPPING = 0.03  # seconds that no live channel spends at its very extreme
+_EXAMPLES = 20_000  # samples from which to learn how channels predict each other
+
+
+@dataclass(frozen=True, eq=False)
+class WorkingCopy:
+    """The channels of a Raw that carry a signal, every `factor`-th sample of them."""
+
+    signals: Signals
+    picks: Array  # the Raw's index of each row; flat channels are left out
+    factor: int
+    unusable: dict[int, Array]  # by the Raw's index: runs of missing or clipped samples
+
+
+def read_working_copy(
+    raw: mne.io.BaseRaw, picks: Array, rate: float, n_jobs: int | None = None
+) -> WorkingCopy:
+    """Read the channels a block at a time, at between `rate` and twice that."""
+    sfreq = raw.info["sfreq"]
+    factor = max(1, int(sfreq / rate))
+    data = np.empty((len(picks), -(-raw.n_times // factor)), np.float32)
+    missing = np.zeros(data.shape, bool)
+    live: list[int] = []
+    unusable = {}
+    step = max(1, _BLOCK // raw.n_times)
+    for block in (picks[start : start + step] for start in range(0, len(picks), step)):
+        reduced = Parallel(n_jobs=n_jobs, require="sharedmem")(
+            delayed(_reduce)(x, sfreq, factor) for x in raw.get_data(block, verbose="error")
+        )
+        for pick, (slow, gaps) in zip(block.tolist(), reduced, strict=True):
+            if gaps.size:
+                unusable[pick] = gaps
+            if slow is not None:
+                data[len(live)] = slow
+                for start, stop in gaps:
+                    missing[len(live), start // factor : stop // factor + 1] = True
+                live.append(pick)
+    data = data[: len(live)]
+    valid = _fill_from_other_channels(data, missing[: len(live)])
+    return WorkingCopy(Signals(data, sfreq / factor, valid), np.array(live, int), factor, unusable)
+
+
+def subtract(x: Array, artefact: Array, factor: int, unusable: Array | None) -> None:
+    """Take the low-rate `artefact` from the samples `x` in place, except from unusable ones."""
+    full = _resample(artefact.astype(float), factor, 1)[: x.size]
+    for start, stop in () if unusable is None else unusable:
+        full[start:stop] = 0
+    x -= full
+
+
+@cache
+def _low_pass(factor: int) -> Array:
+    return scipy.signal.firwin(16 * factor + 1, 1 / factor, window=("kaiser", 7.0))
+
+
+def _resample(x: Array, up: int, down: int) -> Array:
+    if up == down:
+        return x
+    margin = 9 * down  # padding here is several times faster than resample_poly's own
+    padded = np.pad(x, margin, "reflect", reflect_type="odd")
+    resampled = scipy.signal.resample_poly(padded, up, down, window=_low_pass(up * down))
+    return resampled[9 * up : -9 * up]
+
+
+def _reduce(x: Array, sfreq: float, factor: int) -> tuple[Array | None, Array]:
+    """One channel at the low rate, or None if it has no signal, and its unusable runs."""
+    unusable = ~np.isfinite(x)
+    finite = x[~unusable] if unusable.any() else x
+    if not finite.size or (low := finite.min()) == (high := finite.max()):
+        return None, runs(unusable)
+    for extreme in (x == low, x == high):
+        if np.count_nonzero(extreme[1:] & extreme[:-1]) >= max(4, _CLIPPING * sfreq):
+            unusable |= extreme
+    held = runs(x[1:] == x[:-1])
+    for start, stop in held[held[:, 1] - held[:, 0] >= _DROPOUT * sfreq]:
+        unusable[start : stop + 1] = True
+    if unusable.all():
+        return None, runs(unusable)
+    if unusable.any():
+        x[unusable] = np.interp(np.flatnonzero(unusable), np.flatnonzero(~unusable), x[~unusable])
+    return band_pass(_resample(x - x[0], 1, factor), sfreq / factor, _HIGH_PASS), runs(unusable)
+
+
+def _fill_from_other_channels(data: Array, missing: Array) -> Array:
+    """Predict what single channels miss, so that the rest stay of use. Return the valid times."""
+    valid = 2 * missing.sum(axis=0) <= len(data)
+    for row in np.flatnonzero((missing & valid).any(axis=1)):
+        gap = missing[row] & valid
+        others = np.flatnonzero(missing[:, gap].mean(axis=1) < 0.5)
+        known = np.flatnonzero(valid & ~missing[row])
+        known = known[:: 1 + known.size // _EXAMPLES]
+        if others.size and known.size > 10 * others.size:
+            examples = data[np.ix_(others, known)].T.astype(float)
+            weights = np.linalg.lstsq(examples, data[row, known], rcond=1e-5)[0]
+            data[row, gap] = weights @ data[np.ix_(others, np.flatnonzero(gap))]
+    return valid
