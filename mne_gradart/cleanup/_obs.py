@@ -67,7 +67,8 @@ class OBS(Cleanup):
     def _fit(self, x: Array, epochs: Epochs, grid: Grid) -> tuple[Array | float, int]:
         """The residual artefact in one section, and its rank."""
         wanted = _CANDIDATES if self.n_components == "auto" else self.n_components
-        rank = min(wanted, len(epochs) // _EPOCHS_A_COMPONENT, epochs.length - 1)
+        n_epochs = min(len(epochs), round(len(x) / epochs.length))  # not those barely inside
+        rank = min(wanted, n_epochs // _EPOCHS_A_COMPONENT, epochs.length - 1)
         if not rank:
             return 0.0, 0
         level = without_chord(x)

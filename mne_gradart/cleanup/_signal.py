@@ -20,7 +20,8 @@ def butterworth(x: Array, sfreq: float, cutoff: float, kind: str, order: int) ->
     """Filter forwards and backwards. Mirroring through the end samples keeps them in a low-pass."""
     sections = scipy.signal.butter(order, cutoff, kind, fs=sfreq, output="sos")
     settling = round(2 * order * sfreq / cutoff)
-    return scipy.signal.sosfiltfilt(sections, x, padlen=min(settling, len(x) - 1))
+    padded = np.pad(x, settling, "reflect", reflect_type="odd")
+    return scipy.signal.sosfiltfilt(sections, padded, padlen=0)[settling:-settling]
 
 
 def checked_reference(reference: tuple[Array, ...], step: str) -> list[Array]:

@@ -1,0 +1,160 @@
+"""compare_methods: removal and preservation side by side, on the user's own recording."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import mne
+
+from .._mne import check_raw, voltage_picks
+from .._parallel import check_n_jobs
+from .._steps import Step, resolve_step
+from .._types import Verbose
+from ..cleanup import CLEANUPS
+from ..timing import ScannerTiming
+from ._evaluate import evaluate_correction
+from ._inputs import timing_of
+from ._preservation import Correction, Trial
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SETTINGS = ("method", "cleanup", "protect_transients")
+_FIRST_COLUMNS = ["attenuation_db", "harmonic_excess_db", "kept_low_db", "kept_high_db"]
+
+
+@mne.verbose
+def compare_methods(
+    raw: mne.io.BaseRaw,
+    methods: Iterable[Any] | Mapping[str, Any] | None = None,
+    *,
+    timing: ScannerTiming | None = None,
+    picks: Any = None,
+    reference: mne.io.BaseRaw | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> pd.DataFrame:
+    """Run several gradient corrections on a recording, and tabulate what each removed and kept.
+
+    Each runs twice, and two copies of the recording are in memory at once. Crop a long recording
+    to a few minutes, with some rest, first.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The uncorrected recording. It is not changed.
+    methods : list | dict | None
+        By default every method, with its defaults. An item is a method's name or object, a dict
+        of `correct_gradient`'s ``method``, ``cleanup`` and ``protect_transients``, or any function
+        from a Raw to a Raw. In a dict of items, the keys label the rows.
+    timing : ScannerTiming | None
+        By default found in `raw`, once.
+    picks : str | array-like | slice | None
+        The channels to correct and measure; by default all that carry a voltage.
+    reference : mne.io.Raw | None
+        EEG without scanning, for `measure_preservation` and the cleanups. By default the parts
+        of `raw` without scanning.
+    n_jobs : int | None
+        Threads for each correction.
+    verbose : bool | str | int | None
+        MNE's logging level.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        A row a method: `Evaluation.summary`, `Preservation.summary`, and the ``seconds`` that
+        one correction took.
+    """
+    import pandas as pd
+
+    from .._gradient import correct_gradient
+
+    check_raw(raw)
+    check_n_jobs(n_jobs)
+    candidates = _candidates(methods)
+    indices = voltage_picks(raw.info, picks)
+    timing = timing_of(raw, timing)
+    trial = Trial(raw, indices, timing, reference)
+    shared = {"timing": timing, "picks": indices, "reference": reference, "n_jobs": n_jobs}
+    rows = {}
+    for label, candidate in candidates.items():
+        mne.utils.logger.info(f"Trying {label}")
+        correct: Correction = (
+            candidate
+            if callable(candidate)
+            else partial(correct_gradient, **candidate, **shared, copy=False)
+        )
+        began = time.perf_counter()
+        corrected = trial.corrected(correct)
+        seconds = time.perf_counter() - began
+        rows[label] = {
+            **evaluate_correction(raw, corrected, timing=timing, picks=indices).summary(),
+            **trial.preservation(correct, corrected).summary(),
+            "seconds": seconds,
+        }
+        del corrected
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="method"))
+    return table.reindex(columns=list(dict.fromkeys([*_FIRST_COLUMNS, *table.columns])))
+
+
+def _candidates(methods: Any) -> dict[str, Any]:
+    """Functions, or checked settings, by label: a mistake shows before anything has run."""
+    from ..methods import METHODS
+
+    if methods is None:
+        methods = list(METHODS)
+    if isinstance(methods, Mapping):
+        candidates = {str(label): _checked(item) for label, item in methods.items()}
+    else:
+        is_list = isinstance(methods, Iterable) and not isinstance(methods, str)
+        candidates = {}
+        for item in map(_checked, methods if is_list else [methods]):
+            label = _label(item)
+            if label in candidates:
+                raise ValueError(
+                    f"Two of the methods would both be called {label!r}. Give each once, or name "
+                    "them by passing a dict."
+                )
+            candidates[label] = item
+    if not candidates:
+        raise ValueError(f"methods is empty. Choose from: {', '.join(METHODS)}.")
+    return candidates
+
+
+def _checked(item: Any) -> Any:
+    from ..methods import METHODS
+
+    if callable(item) and not isinstance(item, type):
+        return item
+    settings = dict(item) if isinstance(item, Mapping) else {"method": item}
+    if unknown := [key for key in settings if key not in _SETTINGS]:
+        raise ValueError(f"A method's settings may be {', '.join(_SETTINGS)}, got {unknown}.")
+    cleanup = settings.get("cleanup") or ()
+    return settings | {
+        "method": resolve_step(METHODS, "method", settings.get("method", next(iter(METHODS)))),
+        "cleanup": [
+            resolve_step(CLEANUPS, "cleanup", step)
+            for step in ([cleanup] if isinstance(cleanup, str | Step) else cleanup)
+        ],
+    }
+
+
+def _label(item: Any) -> str:
+    if callable(item):
+        return getattr(getattr(item, "func", item), "__name__", type(item).__name__)
+    label = " + ".join(map(_step_label, [item["method"], *item["cleanup"]]))
+    return f"{label}, transients protected" if item.get("protect_transients") else label
+
+
+def _step_label(step: Step) -> str:
+    """The name, and the parameters that are not at their defaults."""
+    changed = [
+        f"{field.name}={getattr(step, field.name)}"
+        for field in dataclasses.fields(step)
+        if getattr(step, field.name) != field.default
+    ]
+    return f"{step.name}({', '.join(changed)})" if changed else step.name

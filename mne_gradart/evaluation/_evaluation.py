@@ -1,0 +1,263 @@
+"""The result of evaluate_correction, with its tables and figures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._html import paragraph, table
+from .._types import Array
+from . import _figures
+from ._spectra import BANDS, band_power, decibels, finite_only, median
+
+if TYPE_CHECKING:
+    import mne
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_MEANINGS = {
+    "removed_rms_uv": "Removed, RMS (µV)",
+    "removed_peak_to_peak_uv": "Removed, peak to peak (µV)",
+    "attenuation_db": "Attenuation at the slice harmonics (dB)",
+    "harmonic_excess_db": "Slice harmonics above their flanks (dB; 0 is ideal)",
+    **{
+        f"{band}_vs_rest_db": f"Power at {low:g}–{high:g} Hz against rest (dB; 0 is ideal)"
+        for band, (low, high) in BANDS.items()
+    },
+    "residual_uv": "Residual and fast EEG in a typical volume, RMS (µV)",
+    "worst_volume_db": "Worst volume above a typical one (dB)",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """A few seconds of every channel, kept for the figure of traces."""
+
+    title: str
+    times: Array
+    before: Array
+    after: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """What a correction removed and left while the scanner ran. `evaluate_correction` makes it.
+
+    Decibels are 10 log of a power ratio: half the figures in the tables of Ferreira (2020). What
+    cannot be measured, such as rest in a recording without any, is NaN.
+
+    Attributes
+    ----------
+    ch_names : tuple of str
+        The channels measured.
+    summarised : ndarray of bool, shape (n_channels,)
+        The channels behind `summary` and the figures' medians: the good EEG, if there is any.
+    removed_rms, removed_peak_to_peak : ndarray, shape (n_channels,)
+        Of the difference between the two recordings, in volts.
+    harmonics : ndarray, shape (n_harmonics,)
+        The multiples of the slice frequency up to 500 Hz.
+    attenuation : ndarray, shape (n_channels, n_harmonics)
+        Power before over power after, within 1 Hz of each harmonic, in dB.
+    harmonic_excess : ndarray, shape (n_channels, n_harmonics)
+        Density left at each harmonic over that 2 to 5 Hz away, in dB. Above 0 artefact is left;
+        below 0 the EEG has been notched.
+    freqs : ndarray, shape (n_freqs,)
+        In Hz.
+    psd_before, psd_after, psd_rest : ndarray, shape (n_channels, n_freqs)
+        In V²/Hz. Rest is the uncorrected recording without scanning, less its bad spans.
+    volume_onsets : ndarray, shape (n_volumes,)
+        In seconds.
+    residual : ndarray, shape (n_channels, n_volumes)
+        RMS of the corrected signal above 30 Hz, in volts. It holds the fast EEG too.
+    rest_residual : ndarray, shape (n_channels,)
+        The same at rest, where it is the fast EEG alone.
+    """
+
+    ch_names: tuple[str, ...]
+    summarised: Array
+    removed_rms: Array
+    removed_peak_to_peak: Array
+    harmonics: Array
+    attenuation: Array
+    harmonic_excess: Array
+    freqs: Array
+    psd_before: Array
+    psd_after: Array
+    psd_rest: Array
+    volume_onsets: Array
+    residual: Array
+    rest_residual: Array
+    _residual_above: float
+    _excerpts: tuple[Excerpt, ...]
+
+    def band_powers(self) -> pd.DataFrame:
+        """The power in each band, delta to 500 Hz, before and after correction and at rest.
+
+        Returns
+        -------
+        powers : pandas.DataFrame
+            In µV², a row for each channel and band.
+        """
+        import pandas as pd
+
+        densities = {"before": self.psd_before, "after": self.psd_after, "rest": self.psd_rest}
+        columns = {
+            f"{name}_uv2": 1e12
+            * np.ravel([band_power(self.freqs, density, band) for band in BANDS.values()], "F")
+            for name, density in densities.items()
+        }
+        index = pd.MultiIndex.from_product([self.ch_names, BANDS], names=["channel", "band"])
+        return pd.DataFrame(columns, index)
+
+    def to_data_frame(self) -> pd.DataFrame:
+        """The measures of each channel.
+
+        Returns
+        -------
+        measures : pandas.DataFrame
+            A row a channel. Each column's name ends in its unit; those of the harmonics are
+            medians over the harmonics.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._columns(), pd.Index(self.ch_names, name="channel"))
+
+    def summary(self) -> dict[str, float]:
+        """The median over channels of each column of `to_data_frame`.
+
+        Returns
+        -------
+        summary : dict
+            Finite floats. What could not be measured is left out.
+        """
+        columns = self._columns().items()
+        return finite_only({key: median(values[self.summarised]) for key, values in columns})
+
+    def plot_traces(self, ch_name: str | None = None, *, show: bool = True) -> Figure:
+        """Plot a channel before and after, at the start of the scan and in the worst volume.
+
+        Parameters
+        ----------
+        ch_name : str | None
+            By default the EEG channel that had the largest artefact.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        channel = self._largest() if ch_name is None else self._rows(ch_name)[0]
+        return _figures.on_screen(_figures.draw_traces, self, channel, show=show)
+
+    def plot_spectra(self, ch_name: str | None = None, *, show: bool = True) -> Figure:
+        """Plot the spectra before, after and at rest, and the attenuation at each harmonic.
+
+        Parameters
+        ----------
+        ch_name : str | None
+            By default the median over the EEG channels.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        return _figures.on_screen(_figures.draw_spectra, self, self._rows(ch_name), show=show)
+
+    def plot_residual(self, *, show: bool = True) -> Figure:
+        """Plot the residual by volume and channel, against rest or else a typical volume.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+        """
+        return _figures.on_screen(_figures.draw_residual, self, show=show)
+
+    def add_to_report(
+        self,
+        report: mne.Report,
+        *,
+        title: str = "Gradient artefact",
+        section: str | None = None,
+        tags: Sequence[str] = (),
+    ) -> None:
+        """Add the summary and the three figures to a report.
+
+        Parameters
+        ----------
+        report : mne.Report
+            Changed in place.
+        title : str
+            The start of each item's title.
+        section : str | None
+            The section to add them to.
+        tags : sequence of str
+            By default ``("gradient",)``.
+        """
+        rows = [(_MEANINGS[key], f"{value:.1f}") for key, value in self.summary().items()]
+        html = table(("Measure", f"Median of {self.summarised.sum()} channel(s)"), rows)
+        if np.isnan(self.rest_residual).all():
+            html += paragraph("The recording has too little EEG without scanning to compare with.")
+        place = {"section": section, "tags": tags or ("gradient",)}
+        report.add_html(html, f"{title}: measures", **place)
+        figures = {
+            "traces": (
+                _figures.off_screen(_figures.draw_traces, self, self._largest()),
+                "The channel with the largest artefact. After correction, the start of the scan "
+                "should not show.",
+            ),
+            "spectra": (
+                _figures.off_screen(_figures.draw_spectra, self, self._rows(None)),
+                "The corrected spectrum should follow the one at rest. Peaks are artefact left "
+                "in; dips are EEG taken out.",
+            ),
+            "residual": (
+                _figures.off_screen(_figures.draw_residual, self),
+                "A red column is a volume with movement or muscle activity; a red row is a "
+                "channel with artefact left in it. Blue is EEG taken out. Grey was not measured.",
+            ),
+        }
+        for name, (figure, caption) in figures.items():
+            report.add_figure(figure, f"{title}: {name}", caption=caption, **place)
+
+    def _columns(self) -> dict[str, Array]:
+        typical = median(self.residual, axis=1)
+        return {
+            "removed_rms_uv": self.removed_rms * 1e6,
+            "removed_peak_to_peak_uv": self.removed_peak_to_peak * 1e6,
+            "attenuation_db": median(self.attenuation, axis=1),
+            "harmonic_excess_db": median(self.harmonic_excess, axis=1),
+            **{
+                f"{name}_vs_rest_db": decibels(
+                    band_power(self.freqs, self.psd_after, band),
+                    band_power(self.freqs, self.psd_rest, band),
+                )
+                for name, band in BANDS.items()
+            },
+            "residual_uv": typical * 1e6,
+            "worst_volume_db": decibels(np.fmax.reduce(self.residual, axis=1) ** 2, typical**2),
+        }
+
+    def _largest(self) -> int:
+        return int(np.argmax(np.where(self.summarised, np.nan_to_num(self.removed_rms), -1)))
+
+    def _rows(self, ch_name: str | None) -> Array:
+        return _figures.channel_rows(self.ch_names, self.summarised, ch_name)
+
+    def __repr__(self) -> str:
+        summary = self.summary()
+        return (
+            f"<Evaluation | {len(self.ch_names)} channels, {len(self.volume_onsets)} volumes, "
+            f"{summary.get('removed_rms_uv', np.nan):.0f} µV RMS removed, "
+            f"{summary.get('attenuation_db', np.nan):.1f} dB at the slice harmonics>"
+        )

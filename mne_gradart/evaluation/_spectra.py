@@ -1,0 +1,106 @@
+"""Welch spectra that can be gathered a block at a time, and pass over missing samples."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._types import Array
+
+# Ferreira (2020), section 6.4.2, in Hz.
+BANDS = {
+    "delta": (0.5, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 14.0),
+    "beta": (14.0, 30.0),
+    "gamma": (30.0, 100.0),
+    "hf1": (100.0, 200.0),
+    "hf2": (200.0, 500.0),
+}
+HIGHEST = 500.0  # Hz
+
+
+@lru_cache(maxsize=4)
+def taper(hop: int) -> Array:
+    """A window two hops long whose squares, a hop apart, add to 1.
+
+    Every instant then counts equally, even where the hop divides the TR. Hann's do not.
+    """
+    phase = np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)
+    return np.sin(np.pi / 2 * np.sin(phase) ** 2).astype(np.float32)
+
+
+def segment_spectra(x: Array, hop: int) -> Array:
+    """The FFT of each window of `x`, less its mean, shape (n_windows, hop + 1)."""
+    if len(x) < 2 * hop:
+        return np.zeros((0, hop + 1), np.complex64)
+    windows = sliding_window_view(x, 2 * hop)[::hop]
+    level = np.empty(windows.shape, np.float32)
+    with np.errstate(invalid="ignore"):
+        np.subtract(windows, windows.mean(axis=1, keepdims=True), out=level, casting="same_kind")
+        level *= taper(hop)
+    return scipy.fft.rfft(level)
+
+
+class Spectra:
+    """The mean power spectral density of each channel, over all the windows added."""
+
+    def __init__(self, n_channels: int, hop: int, sfreq: float) -> None:
+        self.hop, self.sfreq = hop, sfreq
+        self.sums = np.zeros((n_channels, hop + 1))
+        self.counts = np.zeros((n_channels, 1))
+
+    def add(self, channel: int, x: Array) -> None:
+        power = np.square(np.abs(segment_spectra(x, self.hop)), dtype=float)
+        finite = np.isfinite(power[:, 0])
+        self.sums[channel] += power[finite].sum(axis=0)
+        self.counts[channel] += finite.sum()
+
+    @property
+    def freqs(self) -> Array:
+        return scipy.fft.rfftfreq(2 * self.hop, 1 / self.sfreq)
+
+
+def pooled_density(*parts: Spectra) -> Array:
+    """V^2/Hz over all the parts, shape (n_channels, n_freqs); NaN where nothing was added."""
+    sums = np.sum([part.sums for part in parts], axis=0)
+    counts = np.sum([part.counts for part in parts], axis=0)
+    return ratio(2 * sums, counts * parts[0].hop * parts[0].sfreq)
+
+
+def band_power(freqs: Array, density: Array, band: tuple[float, float]) -> Array:
+    """The power of each channel in a band; NaN if the band lies above the Nyquist frequency."""
+    inside = (freqs >= band[0]) & (freqs < min(band[1], freqs[-1]))
+    if not inside.any():
+        return np.full(len(density), np.nan)
+    return density[:, inside].sum(axis=1) * freqs[1]
+
+
+def ratio(above: Array, below: Array) -> Array:
+    """Divide quietly: a flat channel gives NaN."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return above / below
+
+
+def decibels(above: Array, below: Array) -> Array:
+    """10 log of a ratio of powers."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(ratio(above, below))
+
+
+def median(values: Array, axis: int = 0) -> Array:
+    """The median of what is not NaN, and NaN without a warning where that is nothing."""
+    missing = np.asarray(np.isnan(values).all(axis=axis, keepdims=True))
+    if not values.shape[axis]:
+        return np.full(missing.squeeze(axis).shape, np.nan)
+    with np.errstate(invalid="ignore"):
+        middle = np.nanmedian(np.where(missing, 0, values), axis=axis)
+    return np.where(missing.squeeze(axis), np.nan, middle)
+
+
+def finite_only(values: dict[str, Array]) -> dict[str, float]:
+    """Plain floats, without those that JSON cannot hold."""
+    return {key: float(value) for key, value in values.items() if np.isfinite(value)}
