@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 import tempfile
 from datetime import UTC, datetime
@@ -39,6 +40,7 @@ _SUPPORTED = {
     ("Binary Infos", "SegmentHeaderSize"): ("0",),
     ("Binary Infos", "TrailerSize"): ("0",),
 }
+_KEYWORDS = {"dataformat", "dataorientation", *(key.lower() for _, key in _SUPPORTED)}
 _SECTIONS = ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Coordinates")
 
 
@@ -73,8 +75,6 @@ def read_brainvision(path: Path) -> mne.io.BaseRaw:
         markers, date = _read_markers(files["MarkerFile"], raw.ch_names)
         raw.set_meas_date(date)
         add_markers(raw, markers, files["MarkerFile"])
-    elif common.get("markerfile"):
-        warn(f"{path.name} names {common['markerfile']!r}, which is missing: no markers were read.")
     return raw
 
 
@@ -110,8 +110,8 @@ def _parse_header(path: Path) -> tuple[Sections, str]:
         if line.startswith("["):
             section = by_title.get(line.lower(), {})
         elif "=" in line and not line.startswith(";"):
-            key, value = line.split("=", 1)
-            section[key.strip().lower()] = value.strip()
+            key, value = (part.strip() for part in line.split("=", 1))
+            section[key.lower()] = value.upper() if key.lower() in _KEYWORDS else value
     if not header["Common Infos"]:
         raise ValueError(f"{path} is no BrainVision header: it has no [Common Infos] section.")
     return header, "\n".join(lines[end + 1 :])
@@ -131,15 +131,20 @@ def _companions(path: Path, header: Sections) -> dict[str, Path]:
     common = header["Common Infos"]
     files = {"DataFile": find_companion(path, common.get("datafile", ""), (".eeg", ".dat"))}
     markers = find_companion(path, common.get("markerfile", ""), (".vmrk",))
-    if markers.is_symlink() or (markers.exists() and markers.stat().st_size):
+    if os.path.lexists(markers):
         files["MarkerFile"] = markers
+    elif common.get("markerfile"):
+        raise FileNotFoundError(
+            f"{path} needs {markers.name!r}, which is not in its folder. Put it there or, if the "
+            "markers are lost, delete the header's MarkerFile line."
+        )
     return files
 
 
 def _check_layout(path: Path, header: Sections, n_channels: int) -> None:
     for (section, key), supported in _SUPPORTED.items():
         value = header[section].get(key.lower(), supported[0])
-        if value.upper() not in supported:
+        if value not in supported:
             raise ValueError(
                 f"{path} has {key}={value}, which cannot be read. Export the continuous "
                 f"recording again, with {key}={supported[0]}."
@@ -156,14 +161,14 @@ def _check_length(path: Path, header: Sections, data: Path) -> None:
     common, n_channels = header["Common Infos"], len(header["Channel Infos"])
     if common.get("dataformat") != "BINARY":
         return
-    frame = n_channels * _SAMPLE_BYTES[header["Binary Infos"].get("binaryformat", "INT_16").upper()]
+    frame = n_channels * _SAMPLE_BYTES[header["Binary Infos"].get("binaryformat", "INT_16")]
     n_times, extra = divmod(data.stat().st_size, frame)
     claimed = _number(path, common, "DataPoints") if "datapoints" in common else 0
     by_channel = common.get("dataorientation") == "VECTORIZED"
     if not n_times or claimed > n_times or (by_channel and (extra or 0 < claimed < n_times)):
         raise ValueError(
             f"{data} holds {n_times:,} samples per channel and {extra} bytes more, but "
-            f"{path.name} claims {claimed or 'whole samples'}. Copy or export the recording again."
+            f"{path.name} claims {f'{claimed:,.0f}' if claimed else 'whole samples'}. Copy or export the recording again."
         )
     if extra:
         warn(
@@ -197,7 +202,7 @@ def _read_markers(path: Path, ch_names: list[str]) -> tuple[list[Marker], dateti
     check_count(path, len(entries), "markers", MAX_MARKERS, least=0)
     markers, date = [], None
     for index, entry in enumerate(entries):
-        kind, description, position, size, channel, stamp, *_ = [*entry.split(","), *[""] * 5]
+        kind, description, position, size, channel, stamp, *_ = (entry + ",,,,,").split(",")
         try:
             sample, length, number = (
                 int(position) - 1,

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import mne
+import numpy as np
 
 from ._checks import MAX_CHANNELS, check_count, check_size, warn
 from ._samples import TRIGGER_NAMES
 
 _VOLTAGES = ("", "V", "mV", "uV", "µV", "\x83\xcaV")  # those that MNE scales, and none given
+_OTHER_VOLTAGES = {"uv": 1e-6, "µv": 1e-6, "\xe2\xb5v": 1e-6, "mv": 1e-3, "nv": 1e-9}
 
 
 class _Signal(NamedTuple):
@@ -35,14 +38,25 @@ def read_edf(path: Path) -> mne.io.BaseRaw:
             f"In {path.name}, {', '.join(slower)} had a lower sampling frequency than the other "
             "channels. They were upsampled, for which the whole recording was loaded."
         )
+    raw = _open_with_mne(path, preload=bool(slower))
+    for name, signal in zip(raw.ch_names, signals, strict=True):
+        if signal.unit in _VOLTAGES or signal not in measured:
+            continue
+        if factor := _OTHER_VOLTAGES.get(signal.unit.lower()):
+            raw.load_data().apply_function(partial(np.multiply, factor), picks=[name])
+        else:
+            raw.set_channel_types({name: "misc"}, on_unit_change="ignore")
+    return raw
+
+
+def _open_with_mne(path: Path, preload: bool) -> mne.io.BaseRaw:
     read = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf
-    misc = [signal.label for signal in measured if signal.unit not in _VOLTAGES]
     try:
-        return read(path, misc=misc, preload=bool(slower))
+        return read(path, preload=preload)
     except Exception as error:
         if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
-        return read(path, misc=misc, preload=bool(slower), encoding="latin1")
+        return read(path, preload=preload, encoding="latin1")
 
 
 def _checked_signals(path: Path) -> list[_Signal]:

@@ -35,7 +35,7 @@ def write_edf(raw: mne.io.BaseRaw, path: Path) -> None:
     _warn_if_coarse(raw.ch_names, np.where(np.array(units) == "µV", steps, 0), kind)
 
     filters = f"HP:{raw.info['highpass']:g}Hz LP:{raw.info['lowpass']:g}Hz"
-    signals = [
+    signals: list[tuple] = [
         (
             name,
             "",

@@ -23,7 +23,11 @@ def _any_name() -> Iterator[None]:
 def read_fif(path: Path) -> mne.io.BaseRaw:
     """Open a .fif file, with its further parts if it is split."""
     with _any_name():
-        raw = mne.io.read_raw_fif(path)
+        warnings.filterwarnings("error", "Invalid tag")  # MNE would read the part before it
+        try:
+            raw = mne.io.read_raw_fif(path)
+        except RuntimeWarning as warning:
+            raise EOFError(warning) from warning
     check_size(path, len(raw.ch_names), raw.info["sfreq"], raw.n_times)
     raw.get_data([0], start=raw.n_times - 1)  # fails now, not later, if the file is cut short
     return raw

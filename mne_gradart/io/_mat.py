@@ -97,6 +97,6 @@ def as_struct(value: Value | None) -> Struct:
 
 def text_of_codes(codes: Array) -> str:
     """Text from UTF-16 code units with MATLAB's axes reversed, one line a row."""
-    rows = codes.reshape(-1, codes.shape[-1]).T if codes.size else []
+    rows = codes.reshape(-1, codes.shape[-1]).T
     lines = [row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in rows]
     return lines[0] if len(lines) == 1 else "\n".join(line.rstrip() for line in lines)

@@ -96,14 +96,14 @@ class Mat73File:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._file = h5py.File(path, "r", locking=False, rdcc_nbytes=2**26)
+        self._file = h5py.File(path, "r", rdcc_nbytes=2**26)
         self._eeg = self._file.get("EEG", self._file["/"])
         names = _field_names(self._eeg)
         self.fields: dict[str, Value] = {name: _Node(self._eeg, name) for name in names}
 
     def save(self, path: Path, changes: dict[str, Value]) -> None:
         """Write a copy in which only these fields differ."""
-        with h5py.File(path, "w", userblock_size=_HEADER_BYTES, locking=False) as file:
+        with h5py.File(path, "w", userblock_size=_HEADER_BYTES) as file:
             copy = _Copy(self._eeg, file, skip=set(changes))
             eeg = file[self._eeg.name]
             for name, value in changes.items():

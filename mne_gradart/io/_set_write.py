@@ -10,6 +10,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from ._checks import warn
 from ._markers import Marker, markers_of
 from ._mat import EMPTY, MatFile, Struct, Value, as_number, as_struct, as_text
 from ._mat5 import Mat5File
@@ -85,7 +86,8 @@ def _boundaries(markers: list[Marker]) -> list[Marker]:
     """EEGLAB's own event for each break that is marked in another program's way."""
     known = {math.ceil(marker.sample) for marker in markers if marker.name == BOUNDARY}
     breaks = {round(marker.sample) for marker in markers if marker.name in _OTHER_BOUNDARIES}
-    return [Marker(sample - 0.5, 0, BOUNDARY) for sample in sorted(breaks - known)]
+    # NaN is how EEGLAB says that it is unknown how much is missing.
+    return [Marker(sample - 0.5, math.nan, BOUNDARY) for sample in sorted(breaks - known)]
 
 
 def _check_same_recording(raw: mne.io.BaseRaw, fields: Fields, source: Path) -> None:
@@ -130,7 +132,9 @@ def _rescaled(event: Fields, ratio: float, n_times: int) -> Fields:
 def _added_events(fields: Fields, markers: list[Marker], ch_names: list[str]) -> Fields:
     """`event` and `urevent` with the markers that they lack, or nothing if they lack none."""
     events, urevents = as_struct(fields.get("event")), as_struct(fields.get("urevent"))
-    new = [_event(marker, ch_names) for marker in _missing(markers, events.elements, ch_names)]
+    new = [
+        marker_event(marker, ch_names) for marker in _missing(markers, events.elements, ch_names)
+    ]
     if not new:
         return {}
     changes: Fields = {}
@@ -138,8 +142,22 @@ def _added_events(fields: Fields, markers: list[Marker], ch_names: list[str]) ->
         # Appended, not sorted in: the existing events point into this list.
         changes["urevent"] = Struct.of(urevents.elements + new, urevents.fields)
         new = [event | {"urevent": n + 1.0} for n, event in enumerate(new, len(urevents.elements))]
-    merged = sorted(events.elements + new, key=lambda event: _sorting_key(event.get("latency")))
+    merged = sorted(
+        _with_text_types(events.elements) + new,
+        key=lambda event: _sorting_key(event.get("latency")),
+    )
     return changes | {"event": Struct.of(merged, events.fields)}
+
+
+def _with_text_types(events: list[Fields]) -> list[Fields]:
+    """EEGLAB's functions need all types to be numbers, or all to be text as the new ones are."""
+    numeric = [not math.isnan(as_number(event.get("type"))) for event in events]
+    if any(numeric):
+        warn("Events were added, so the numeric event types became text, as in '128' for 128.")
+    return [
+        event | {"type": event_name(event)} if is_numeric else event
+        for event, is_numeric in zip(events, numeric, strict=True)
+    ]
 
 
 def _sorting_key(latency: Value | None) -> float:
@@ -162,7 +180,8 @@ def _missing(markers: list[Marker], events: list[Fields], ch_names: list[str]) -
     return [m for m in markers if not all(is_known(m, name) for name in m.channels or (None,))]
 
 
-def _event(marker: Marker, ch_names: list[str]) -> Fields:
+def marker_event(marker: Marker, ch_names: list[str]) -> Fields:
+    """The fields of a marker as an EEGLAB event."""
     event: Fields = {"type": marker.name, "latency": marker.sample + 1, "duration": marker.length}
     if marker.channels:
         event["channel"] = np.array([ch_names.index(name) + 1.0 for name in marker.channels])
