@@ -20,8 +20,21 @@ _REFERENCES = (
     "subtraction. NeuroImage, 8(3), 229-239.",
     "Allen, P. J., Josephs, O., & Turner, R. (2000). A method for removing imaging artifact from "
     "continuous EEG recorded during functional MRI. NeuroImage, 12(2), 230-239.",
+    "Ferdousy, R., & Aditya, S. K. (2014). Removing gradient and ballistocardiographic artifacts "
+    "from EEG using FMRIB toolbox. ISSR Journals.",
     "Gramfort, A., et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers in "
     "Neuroscience, 7, 267.",
+    "Ferreira, J. L., Cluitmans, P. J. M., & Aarts, R. M. (2012). Gradient artefact correction in "
+    "the EEG signal recorded within the fMRI scanner. Proceedings of BIOSIGNALS 2012, 110-117.",
+    "Ferreira, J. L., Aarts, R. M., & Cluitmans, P. J. M. (2013). Effective extraction and "
+    "filtering of frequency components in physiological signals using sum-of-sinusoids "
+    "modelling. Signal Processing Research, 2(4), 73-80.",
+    "Ferreira, J. L., Aarts, R. M., & Cluitmans, P. J. M. (2014). Optimized moving-average "
+    "filtering for gradient artefact correction during simultaneous EEG-fMRI. Proceedings of the "
+    "5th ISSNIP-IEEE Biosignals and Biorobotics Conference, 1-6.",
+    "Ferreira, J. L., Wu, Y., Besseling, R. M. H., Lamerichs, R., & Aarts, R. M. (2016). Gradient "
+    "artefact correction and evaluation of the EEG recorded simultaneously with fMRI data using "
+    "optimised moving-average. Journal of Medical Engineering, 2016, 9614323.",
     "Ferreira, J. L. (2020). Design and evaluation of filtering methods for gradient artefact "
     "suppression in EEG recordings during co-registered EEG-fMRI. PhD thesis, Eindhoven "
     "University of Technology.",

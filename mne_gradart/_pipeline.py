@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import mne
 import numpy as np
 
-from ._mne import annotation_onsets, check_raw, samples_of, writable_raw
+from ._mne import annotation_onsets, check_raw, writable_raw
 from ._resample import Resampling, resample
 from ._settings import Settings
 from ._types import Array
@@ -20,18 +22,19 @@ from .timing import ScannerTiming
 
 if TYPE_CHECKING:
     from ._gradient import GradientRecord
+    from .evaluation import Evaluation, PulseEvaluation
+    from .pulse import PulseRecord
 
-_BEAT_WINDOW = (-0.2, 0.7)  # seconds around a heartbeat that the report shows
-_BEATS_AVERAGED = 300
+Measure = TypeVar("Measure")
 
 
-@dataclass(frozen=True, eq=False)
-class BeatAverage:
-    """The EEG averaged over heartbeats, in volts, shape (n_channels, n_times)."""
+class Mark(NamedTuple):
+    """An annotation, with its onset in seconds as in ``raw.times``."""
 
-    times: Array
-    before: Array
-    after: Array
+    onset: float
+    duration: float
+    description: str
+    channels: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +46,35 @@ class Outcome:
     input_sfreq: float
     input_n_times: int
     gradient: GradientRecord | None
-    pulse: Any  # PulseRecord | None
+    pulse: PulseRecord | None
     resampling: Resampling | None
-    evaluation: Any  # Evaluation | None, of the gradient correction alone
-    beat_average: BeatAverage | None
+    evaluation: Evaluation | None  # of the gradient correction alone
+    pulse_evaluation: PulseEvaluation | None
+    marks: tuple[Mark, ...]  # the annotations that the steps added
     warnings: tuple[str, ...]
 
     @property
     def beats(self) -> Array:
         """The heartbeats that the pulse method used, in seconds; empty if it used none."""
-        beats = None if self.pulse is None else self.pulse.beats
-        return np.asarray(() if beats is None else beats, dtype=float)
+        return np.empty(0) if self.pulse is None else self.pulse.beats
+
+    @property
+    def quality(self) -> dict[str, float]:
+        """The measures that were taken; those of the pulse correction begin with "pulse_"."""
+        pulse = self.pulse_evaluation.summary() if self.pulse_evaluation else {}
+        return {
+            **(self.evaluation.summary() if self.evaluation else {}),
+            **{f"pulse_{key.removeprefix('pulse_')}": value for key, value in pulse.items()},
+        }
+
+
+def marks_of(raw: mne.io.BaseRaw) -> list[Mark]:
+    notes = raw.annotations
+    columns = annotation_onsets(raw), notes.duration, notes.description, notes.ch_names
+    return [
+        Mark(float(onset), float(duration), str(description), tuple(map(str, channels)))
+        for onset, duration, description, channels in zip(*columns, strict=True)
+    ]
 
 
 @contextmanager
@@ -77,6 +98,7 @@ def run_pipeline(
     *,
     timing: ScannerTiming | None = None,
     beats: Array | None = None,
+    reference: mne.io.BaseRaw | None = None,
     scratch: Path | None = None,
     evaluate: bool = False,
     n_jobs: int | None = None,
@@ -91,6 +113,8 @@ def run_pipeline(
         What to do.
     timing, beats : ScannerTiming | None, ndarray | None
         The scanner timing and the heartbeats, if they are known already.
+    reference : mne.io.Raw | None
+        A recording without scanning, for the cleanups that need one.
     scratch : Path | None
         An empty folder for the files that back the result in place of memory. Keep it for as
         long as the result is in use.
@@ -108,16 +132,17 @@ def run_pipeline(
         raise ValueError(f"ecg={settings.ecg!r} is no channel. Choose from: {raw.ch_names}.")
     memmap = None if scratch is None or raw.preload else scratch / "corrected.dat"
     messages: list[str] = []
-    gradient = pulse = evaluation = average = None
+    gradient = pulse = evaluation = pulse_evaluation = None
     with collected_warnings(messages):
         if settings.method is None:
             result = writable_raw(raw, copy=True, memmap=memmap)
         else:
-            result, gradient = _correct_gradient(raw, settings, timing, memmap, n_jobs)
+            result, gradient = _correct_gradient(raw, settings, timing, reference, memmap, n_jobs)
             if evaluate:
-                evaluation = _evaluate(raw, result, gradient)
+                evaluation = _measured(partial(_evaluate, raw, result, gradient))
         if settings.pulse is not None:
-            pulse, average = _correct_pulse(result, settings, beats, evaluate, n_jobs)
+            pulse, pulse_evaluation = _correct_pulse(result, settings, beats, evaluate, n_jobs)
+        added = Counter(marks_of(result)) - Counter(marks_of(raw))
         if resampling is not None:
             result = resample(result, resampling, scratch and scratch / "resampled.dat", n_jobs)
     # The records have their warnings even where MNE's log level silences them.
@@ -131,7 +156,8 @@ def run_pipeline(
         pulse=pulse,
         resampling=resampling,
         evaluation=evaluation,
-        beat_average=average,
+        pulse_evaluation=pulse_evaluation,
+        marks=tuple(added.elements()),
         warnings=tuple(dict.fromkeys([*messages, *recorded])),
     )
 
@@ -148,17 +174,11 @@ def marked_beats(raw: mne.io.BaseRaw, name: str) -> Array:
     return np.unique(annotation_onsets(raw)[descriptions == name])
 
 
-def scanner_event(raw: mne.io.BaseRaw, event: str | int | None) -> str | int | None:
-    """A command line gives only text: digits that name no annotation are a code."""
-    if isinstance(event, str) and event.isdecimal() and event not in raw.annotations.description:
-        return int(event)
-    return event
-
-
 def _correct_gradient(
     raw: mne.io.BaseRaw,
     settings: Settings,
     timing: ScannerTiming | None,
+    reference: mne.io.BaseRaw | None,
     memmap: Path | None,
     n_jobs: int | None,
 ) -> tuple[mne.io.BaseRaw, GradientRecord]:
@@ -168,66 +188,49 @@ def _correct_gradient(
         raw,
         settings.method,
         timing=timing,
-        event=None if timing else scanner_event(raw, settings.event),
+        event=None if timing else settings.event,
         tr=None if timing else settings.tr,
         picks=settings.picks and list(settings.picks),
         cleanup=settings.cleanup,
         protect_transients=settings.protect_transients,
+        reference=reference,
         memmap=memmap,
         n_jobs=n_jobs,
     )
 
 
-def _evaluate(raw: mne.io.BaseRaw, corrected: mne.io.BaseRaw, record: GradientRecord) -> Any:
-    from .evaluation import evaluate_correction
-
-    eeg = _eeg_channels(raw)
-    picks = [name for name in record.channels if name in eeg] or list(record.channels)
+def _measured(measure: Callable[[], Measure]) -> Measure | None:
+    """A correction that cannot be measured is still worth having."""
     try:
-        return evaluate_correction(raw, corrected, timing=record.timing, picks=picks)
-    except ValueError as error:  # a correction that cannot be measured is still worth having
+        return measure()
+    except ValueError as error:
         mne.utils.warn(f"The correction could not be measured: {error}")
         return None
 
 
-def _eeg_channels(raw: mne.io.BaseRaw) -> list[str]:
-    return [raw.ch_names[index] for index in mne.pick_types(raw.info, eeg=True, exclude="bads")]
+def _evaluate(raw: mne.io.BaseRaw, corrected: mne.io.BaseRaw, record: GradientRecord) -> Evaluation:
+    from .evaluation import evaluate_correction
+
+    return evaluate_correction(raw, corrected, timing=record.timing, picks=list(record.channels))
 
 
 def _correct_pulse(
-    raw: mne.io.BaseRaw, settings: Settings, beats: Array | None, average: bool, n_jobs: int | None
-) -> tuple[Any, BeatAverage | None]:
+    raw: mne.io.BaseRaw, settings: Settings, beats: Array | None, evaluate: bool, n_jobs: int | None
+) -> tuple[PulseRecord, PulseEvaluation | None]:
     """Correct `raw` in place."""
+    from .evaluation import evaluate_pulse_correction, snapshot_pulse
     from .pulse import correct_pulse_with_record, find_heartbeats
 
-    if beats is None and settings.pulse.needs_beats:
+    method, picks = settings.pulse, settings.picks and list(settings.picks)
+    if beats is None and settings.ecg is not None:
         beats = find_heartbeats(raw, ch_name=settings.ecg)
-    before = _average_beats(raw, beats) if average else None
+    before = _measured(lambda: snapshot_pulse(raw, method, picks=picks)) if evaluate else None
     _, record = correct_pulse_with_record(
-        raw,
-        settings.pulse,
-        beats=beats,
-        picks=settings.picks and list(settings.picks),
-        copy=False,
-        n_jobs=n_jobs,
+        raw, method, beats=beats, picks=picks, copy=False, n_jobs=n_jobs
     )
-    after = _average_beats(raw, beats) if average else None
-    if before is None or after is None:
+    if before is None:
         return record, None
-    times = _BEAT_WINDOW[0] + np.arange(before.shape[1]) / raw.info["sfreq"]
-    return record, BeatAverage(times, before, after)
-
-
-def _average_beats(raw: mne.io.BaseRaw, beats: Array | None) -> Array | None:
-    rows, sfreq = mne.pick_types(raw.info, eeg=True, exclude="bads"), raw.info["sfreq"]
-    length = round(np.ptp(_BEAT_WINDOW) * sfreq)
-    starts = np.rint((np.asarray(() if beats is None else beats) + _BEAT_WINDOW[0]) * sfreq)
-    starts = starts[(starts >= 0) & (starts + length <= raw.n_times)].astype(int)
-    if not starts.size or not rows.size:
-        return None
-    starts = starts[:: -(-starts.size // _BEATS_AVERAGED)]
-    total = np.zeros((rows.size, length))
-    for start in starts:
-        epoch = samples_of(raw)[rows, start : start + length]
-        total += np.nan_to_num(epoch - epoch.mean(axis=1, keepdims=True))
-    return total / starts.size
+    used = record.beats if record.beats.size else None
+    return record, _measured(
+        lambda: evaluate_pulse_correction(before, raw, beats=used, method=method, picks=picks)
+    )

@@ -5,9 +5,9 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from ._types import Array
 _PASSBAND = 0.8  # of the new Nyquist frequency, where the stop band begins
 _ATTENUATION_DB = 80.0
 _LARGEST_FACTOR = 20_000
+_BREAKS = ("boundary", "New Segment/", "EDGE boundary")  # as EEGLAB, BrainVision and MNE mark them
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,10 @@ class Resampling:
                 f"{old:g} Hz, got {new:g}. Choose such a rate, or leave resample out."
             )
         return cls(old * ratio.numerator / ratio.denominator, ratio.numerator, ratio.denominator)
+
+    def count(self, n_old: int) -> int:
+        """How many new samples lie before the old sample `n_old`."""
+        return -(-n_old * self.up // self.down)
 
     def taps(self) -> Array:
         """The filter, at `up` times the old rate. An odd length gives it no delay."""
@@ -70,16 +75,19 @@ def resample(
 ) -> mne.io.BaseRaw:
     """A new Raw at the lower rate. Its first sample is at the instant of `raw`'s first."""
     old, taps, types = samples_of(raw), change.taps(), raw.get_channel_types()
-    shape = (len(old), math.ceil(Fraction(int(raw.n_times) * change.up, change.down)))
+    shape = (len(old), change.count(int(raw.n_times)))
     new = (
         np.empty(shape) if memmap is None else np.asarray(np.memmap(memmap, float, "w+", 0, shape))
     )
+
+    spans = _unbroken_spans(raw)
 
     def convert(index: int) -> None:
         if types[index] == "stim":
             new[index] = _resample_codes(old[index], change, shape[1], raw.ch_names[index])
         else:
-            new[index] = _resample_signal(old[index], change, taps)
+            parts = [_resample_part(old[index], *span, change, taps) for span in spans]
+            np.concatenate(parts, out=new[index])
 
     map_channels(convert, range(len(old)), n_jobs, "Resampling")
     # MNE lets nothing but its own resampling set info["sfreq"].
@@ -97,11 +105,24 @@ def resample(
     return result.set_annotations(moved)
 
 
-def _resample_signal(x: Array, change: Resampling, taps: Array) -> Array:
+def _unbroken_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
+    """The stretches between breaks in the recording, across which no filter may reach."""
+    breaks = [text.startswith(_BREAKS) for text in raw.annotations.description]
+    # EEGLAB puts a break half-way between two samples, the others on the second of them.
+    starts = np.ceil(annotation_onsets(raw)[np.array(breaks, bool)] * raw.info["sfreq"] - 0.25)
+    edges = np.unique(np.clip([0, *starts, raw.n_times], 0, raw.n_times))
+    return list(pairwise(map(int, edges)))
+
+
+def _resample_part(x: Array, start: int, stop: int, change: Resampling, taps: Array) -> Array:
+    """The new samples that lie within ``x[start:stop]``, made from those samples alone."""
+    lead = start % change.down  # back to where an old and a new sample coincide
+    part = np.pad(x[start:stop], (lead, 0), "edge")
     # The filter's phases differ slightly in gain, which would turn a large offset into a tone.
-    offset = x[np.argmax(np.isfinite(x))]
-    y = scipy.signal.resample_poly(x - offset, change.up, change.down, window=taps, padtype="edge")
-    return y + offset
+    offset = part[np.argmax(np.isfinite(part))]
+    part -= offset
+    y = scipy.signal.resample_poly(part, change.up, change.down, window=taps, padtype="edge")
+    return y[change.count(lead) :] + offset
 
 
 def _resample_codes(x: Array, change: Resampling, n_times: int, name: str) -> Array:

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import matplotlib
 import mne
 import numpy as np
-from matplotlib.figure import Figure
 
 from ._html import bullets, paragraph, table
 from ._methods_text import methods_paragraph, references
 from ._pipeline import Outcome
+from ._types import Array
 from .timing import ScannerTiming
 
 
@@ -40,14 +40,11 @@ def add_run(
             outcome.evaluation.add_to_report(
                 report, title="Gradient artefact", section=section, tags=("gradient",)
             )
-        if outcome.beats.size > 1:
-            report.add_figure(
-                _plot_pulse(outcome),
-                "Pulse artefact",
-                caption=f"{outcome.beats.size} heartbeats. A rate of half or twice its neighbours' "
-                "is a missed or a false beat. The average shows one line for each EEG channel.",
-                section=section,
-                tags=("pulse",),
+        if outcome.pulse is not None and outcome.beats.size:
+            add("Heartbeats", _beats_html(outcome.beats, outcome.pulse.beats_from))
+        if outcome.pulse_evaluation is not None:
+            outcome.pulse_evaluation.add_to_report(
+                report, title="Pulse artefact", section=section, tags=("pulse",)
             )
     text = methods_paragraph(outcome)
     add("Methods", paragraph(text) + bullets(references(text)))
@@ -74,16 +71,7 @@ def _timing_html(timing: ScannerTiming) -> str:
     return html + paragraph("Repairs:") + bullets(timing.repairs)
 
 
-def _plot_pulse(outcome: Outcome) -> Figure:
-    average, beats = outcome.beat_average, outcome.beats
-    layout = [["rate", "rate"]] + ([] if average is None else [["before", "after"]])
-    figure = Figure(figsize=(9, 2.6 * len(layout)), layout="constrained")
-    axes = figure.subplot_mosaic(layout)  # type: ignore[arg-type]
-    axes["rate"].plot(beats[1:], 60 / np.diff(beats), ".", markersize=4)
-    axes["rate"].set(xlabel="Time (s)", ylabel="Heart rate (1/min)")
-    if average is not None:
-        axes["after"].sharey(axes["before"])
-        for name, traces in (("before", average.before), ("after", average.after)):
-            axes[name].plot(average.times, 1e6 * traces.T, color="C0", linewidth=0.6, alpha=0.7)
-            axes[name].set(title=f"Average {name}", xlabel="Time from the beat (s)", ylabel="µV")
-    return figure
+def _beats_html(beats: Array, source: str) -> str:
+    rates = np.percentile(60 / np.diff(beats), [50, 0, 100]) if beats.size > 1 else [np.nan] * 3
+    header = ("Beats", "Source", "Median rate (1/min)", "Lowest", "Highest")
+    return table(header, [(beats.size, source, *(f"{rate:.0f}" for rate in rates))])

@@ -16,6 +16,8 @@ from .methods import METHODS
 from .pulse import PULSE_METHODS
 
 _POSITIVE = Option("", float, positive=True, choices=(None,))
+TR = Option("", float, minimum=0.02, maximum=60, choices=(None,))
+_DEFAULT_METHOD = next(iter(METHODS))
 _STEP = "NAME[:KEY=VALUE,...]"
 _ROLES: dict[str, Mapping[str, type[Any]]] = {
     "method": METHODS,
@@ -46,7 +48,7 @@ class Settings:
         The sampling frequency of the result, in Hz.
     """
 
-    method: Any = next(iter(METHODS))
+    method: Any = _DEFAULT_METHOD
     cleanup: tuple[Any, ...] = ()
     pulse: Any = None
     protect_transients: bool = False
@@ -62,7 +64,7 @@ class Settings:
             "method": _resolve("method", self.method),
             "cleanup": tuple(_resolve("cleanup", step) for step in self.cleanup),
             "pulse": _resolve("pulse method", self.pulse),
-            "tr": _POSITIVE.checked(self.tr, "tr"),
+            "tr": TR.checked(self.tr, "tr, in seconds,"),
             "picks": None if self.picks is None else tuple(self.picks),
             "resample": _POSITIVE.checked(self.resample, "resample"),
         }
@@ -129,7 +131,7 @@ def add_correction_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("correction").add_argument
     add(
         "--method",
-        default=Settings.method,
+        default=_DEFAULT_METHOD,
         metavar=_STEP,
         help=f"gradient method: {', '.join(METHODS)}, or none if that artefact is gone already "
         "(default: %(default)s); parameters follow a colon, as in aas:window=20,per=slice",

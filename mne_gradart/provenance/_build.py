@@ -7,7 +7,6 @@ import json
 import math
 import os
 import platform
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from importlib import metadata
@@ -21,18 +20,6 @@ if TYPE_CHECKING:
     from .._pipeline import Outcome
 
 _LIBRARIES = ("mne", "numpy", "scipy", "numba")
-_COMPANIONS = {".vhdr": (".vmrk", ".eeg"), ".set": (".fdt",)}
-_HEADER_BYTES = 1 << 16
-
-
-def recording_files(path: Path) -> list[Path]:
-    """The files that one recording consists of, `path` first. Links are not followed."""
-    files = [path, *(path.with_suffix(end) for end in _COMPANIONS.get(path.suffix.lower(), ()))]
-    if path.suffix.lower() == ".vhdr" and path.is_file():
-        with path.open("rb") as header:
-            named = re.findall(rb"(?mi)^(?:Data|Marker)File=(.+?)\s*$", header.read(_HEADER_BYTES))
-        files += [path.parent / os.fsdecode(name) for name in named if b"\0" not in name]
-    return [file for file in dict.fromkeys(files) if file == path or os.path.lexists(file)]
 
 
 def file_sha256(path: Path) -> str:
@@ -42,7 +29,7 @@ def file_sha256(path: Path) -> str:
 
 
 def describe_files(paths: Iterable[Path], root: Path, role: str) -> list[dict[str, Any]]:
-    """Entries for ``inputs`` or ``outputs``. `role` is "recording" or "sidecar"."""
+    """Entries for ``inputs`` or ``outputs``. `role`: "recording", "reference" or "sidecar"."""
     return [
         {
             "path": Path(os.path.relpath(path, root)).as_posix(),
@@ -78,7 +65,6 @@ def build_provenance(
     `hints` tells what was known of the scan from outside the recording.
     """
     raw = outcome.raw
-    pulse = outcome.pulse and {**outcome.pulse.to_dict(), "beats": outcome.beats.tolist()}
     return plain(
         {
             "format_version": FORMAT_VERSION,
@@ -96,9 +82,10 @@ def build_provenance(
             "settings": outcome.settings.to_dict(),
             "hints": hints or {},
             "gradient": outcome.gradient and outcome.gradient.to_dict(),
-            "pulse": pulse,
+            "pulse": outcome.pulse and outcome.pulse.to_dict(),
             "resampling": outcome.resampling and outcome.resampling.to_dict(),
-            "quality": outcome.evaluation.summary() if outcome.evaluation else {},
+            "annotations": [mark._asdict() for mark in outcome.marks],
+            "quality": outcome.quality,
             "warnings": outcome.warnings,
         }
     )

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._pipeline import run_pipeline
+from .._mne import annotate
+from .._pipeline import Mark, run_pipeline
 from .._settings import Settings
+from ..io import read_recording, recording_files
 from ..timing import ScannerTiming
-from ._build import file_sha256, recording_files, software_versions
+from ._build import file_sha256, software_versions
 from ._read import read_provenance
 
 
@@ -21,6 +22,7 @@ def reproduce(
     provenance: str | os.PathLike[str],
     recording: str | os.PathLike[str],
     *,
+    reference: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
 ) -> mne.io.BaseRaw:
     """Correct a recording again, exactly as a provenance file tells.
@@ -32,6 +34,8 @@ def reproduce(
     recording : path-like
         The original recording, wherever it is now. Its files must match their stored SHA-256.
         No sidecar is needed.
+    reference : path-like | None
+        The recording without scanning, if the correction was given one.
     n_jobs : int | None
         The number of threads. It has no bearing on the result.
 
@@ -41,23 +45,32 @@ def reproduce(
         The corrected recording, in memory. With the stored software versions on the same kind
         of processor it is the same bit for bit; other versions give a warning.
     """
-    from ..io import read_recording
-
     stored = read_provenance(provenance)
     raw = read_recording(recording)
-    _check_files(stored["inputs"], Path(recording))
+    _check_files(stored["inputs"], "recording", recording)
+    _check_files(stored["inputs"], "reference", reference)
     _check_versions(stored["software"])
     set_channel_roles(
         raw, stored["recording"]["channel_types"], stored["recording"]["bad_channels"]
     )
     gradient, pulse = stored["gradient"], stored["pulse"]
-    return run_pipeline(
+    outcome = run_pipeline(
         raw,
         Settings.from_dict(stored["settings"]),
         timing=gradient and ScannerTiming.from_dict(gradient["timing"]),
         beats=np.array(pulse["beats"]) if pulse and pulse["beats"] else None,
+        reference=None if reference is None else read_recording(reference),
         n_jobs=n_jobs,
-    ).raw
+    )
+    # Given the beats, the pulse step no longer doubts any of them.
+    for entry in stored["annotations"]:
+        mark = Mark(
+            entry["onset"], entry["duration"], entry["description"], tuple(entry["channels"])
+        )
+        if mark not in outcome.marks:
+            stop = mark.onset + mark.duration
+            annotate(outcome.raw, mark.onset, stop, mark.description, mark.channels)
+    return outcome.raw
 
 
 def set_channel_roles(raw: mne.io.BaseRaw, types: Mapping[str, str], bads: Sequence[str]) -> None:
@@ -67,18 +80,27 @@ def set_channel_roles(raw: mne.io.BaseRaw, types: Mapping[str, str], bads: Seque
     units = [channel["unit"] for channel in raw.info["chs"]]
     raw.set_channel_types(changed, on_unit_change="ignore", verbose="error")
     for channel, unit in zip(raw.info["chs"], units, strict=True):
-        if changed.get(channel["ch_name"]) == "misc":  # still volts, and to be written as such
+        if changed.get(channel["ch_name"]) == "misc":  # still volts, and to be written so
             channel["unit"] = unit
     raw.info["bads"] = list(bads)
 
 
-def _check_files(inputs: Sequence[Mapping[str, Any]], recording: Path) -> None:
-    present = {file_sha256(path) for path in recording_files(recording)}
-    for entry in inputs:
-        if entry["role"] == "recording" and entry["sha256"] not in present:
+def _check_files(
+    inputs: Sequence[Mapping[str, Any]], role: str, path: str | os.PathLike[str] | None
+) -> None:
+    entries = [entry for entry in inputs if entry["role"] == role]
+    if path is None:
+        if entries:
+            raise ValueError(f"The correction used {entries[0]['path']}. Give it as {role}.")
+        return
+    if not entries:
+        raise ValueError(f"The correction used no {role}. Leave {role} out.")
+    present = {file_sha256(file) for file in recording_files(path)}
+    for entry in entries:
+        if entry["sha256"] not in present:
             raise ValueError(
-                f"{recording} is not the recording that was corrected: none of its files has "
-                f"the SHA-256 of {entry['path']}. Give the original, unchanged."
+                f"{path} is not the {role} that was used: none of its files has the SHA-256 of "
+                f"{entry['path']}. Give the original, unchanged."
             )
 
 

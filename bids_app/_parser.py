@@ -1,0 +1,132 @@
+"""The command line. Importing this stays quick, so that --help does."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from mne_gradart._settings import add_correction_arguments, describe_steps
+from mne_gradart._version import __version__
+
+from ._console import say
+from ._errors import AppError, Exit
+
+LEVELS = ("participant", "group")
+OUTPUT_FORMATS = {"brainvision": ".vhdr", "eeglab": ".set", "edf": ".edf"}
+# The entity that each filter selects by, and the filter's name among the parsed arguments.
+FILTERS = {
+    "sub": "participant_label",
+    "ses": "session_label",
+    "task": "task_label",
+    "run": "run_index",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        level = message.startswith("argument analysis_level")
+        raise AppError(
+            Exit.UNKNOWN_LEVEL if level else Exit.USAGE, f"{message}. See {self.prog} --help."
+        )
+
+
+class _ListMethods(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        say(describe_steps())
+        parser.exit()
+
+
+def _label(text: str) -> str:
+    if not re.fullmatch("[0-9a-zA-Z]+", text):
+        raise argparse.ArgumentTypeError(f"{text!r} must be letters and digits only")
+    return text
+
+
+def _n_jobs(text: str) -> int:
+    if not re.fullmatch("-1|[1-9][0-9]*", text):
+        raise argparse.ArgumentTypeError(f"{text!r} must be 1 or more, or -1 for all cores")
+    return int(text)
+
+
+def _spellings(name: str, *others: str) -> Sequence[str]:
+    return (f"--{name}", f"--{name.replace('-', '_')}", *others)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="bids-app",
+        usage="%(prog)s BIDS_DIR OUTPUT_DIR {participant,group} [options]",
+        description="Remove the gradient and pulse artefacts from every EEG run of a BIDS dataset.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("bids_dir", type=Path, help="the BIDS dataset; it is only read")
+    add("output_dir", type=Path, help="where the derivative dataset goes")
+    add(
+        "analysis_level",
+        choices=LEVELS,
+        help="participant corrects the runs; group then sums them up in a table and an overview",
+    )
+    add(
+        "--version", action="version", version=f"mne-gradart {__version__}", help="show the version"
+    )
+    add("--list-methods", action=_ListMethods, nargs=0, help="show every method's parameters")
+    _add_selection(parser)
+    add_correction_arguments(parser)
+    _add_output(parser)
+    _add_running(parser)
+    return parser
+
+
+def _add_selection(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("selection (default: everything)")
+    for names, metavar, what in (
+        (_spellings("participant-label"), "LABEL", "participants, as 01 or sub-01"),
+        (_spellings("session-label"), "LABEL", "sessions"),
+        (_spellings("task-label", "--task"), "LABEL", "tasks, as the EEG files name them"),
+        (_spellings("run-index", "--run"), "INDEX", "runs; 1 is the same as 01"),
+    ):
+        group.add_argument(
+            *names, nargs="+", action="extend", metavar=metavar, help=f"these {what}"
+        )
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--output-format",
+        choices=tuple(OUTPUT_FORMATS),
+        default="brainvision",
+        help="the format of the corrected recordings; edf rounds to 16 bits (default: %(default)s)",
+    )
+    add(
+        "--desc",
+        type=_label,
+        default="gradart",
+        metavar="LABEL",
+        help="the desc- label in the output's file names (default: %(default)s)",
+    )
+    add("--overwrite", action="store_true", help="correct runs again that are up to date")
+
+
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("running").add_argument
+    add(*_spellings("skip-bids-validator"), action="store_true", help="do not validate the input")
+    add("--dry-run", action="store_true", help="show what would be done, and write nothing")
+    add(
+        *_spellings("n-jobs"),
+        type=_n_jobs,
+        default=1,
+        metavar="N",
+        help="threads for each run, -1 for all cores (default: %(default)s)",
+    )
+    add("--dask-scheduler", metavar="ADDRESS", help="spread the runs over this dask cluster")
+    add(
+        "--work-dir",
+        type=Path,
+        metavar="DIR",
+        help="a folder for scratch files, 8 bytes a sample (default: inside the output folder)",
+    )

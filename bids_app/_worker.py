@@ -1,0 +1,119 @@
+"""One run, from its files to its derivative. Whatever goes wrong ends in a status."""
+
+from __future__ import annotations
+
+import dataclasses
+import shutil
+import tempfile
+import threading
+import traceback
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from mne_gradart import NoGradientArtefactError
+from mne_gradart._pipeline import collected_warnings, run_pipeline
+from mne_gradart._version import __version__
+
+from ._derivative import describe_steps, publish_files, stage_files
+from ._errors import AppError, Exit
+from ._job import Job, Status, save_status
+from ._output import writing
+from ._reports import run_section
+from ._source import Source, explain, open_source, stored_provenance, why_outdated
+from ._timing import find_timing, listed_beats
+
+# Warnings, MNE's log level and Matplotlib belong to the process: its threads take turns.
+_ONE_RUN_AT_A_TIME = threading.Lock()
+
+
+def process_run(job: Job) -> Status:
+    """Correct the run unless it is up to date, and log what became of it."""
+    output, run = job.output, job.run
+    try:
+        with _ONE_RUN_AT_A_TIME, writing(output.root), output.workspace(output.prefix(run)) as work:
+            status = _attempt(job, work)
+            save_status(output, run, status)
+            return status
+    except AppError as error:
+        return Status(run.name, "failed", error.message, error.code)
+
+
+def _attempt(job: Job, work: Path) -> Status:
+    messages: list[str] = []
+    try:
+        with mne.use_log_level("warning"), collected_warnings(messages):
+            return _update(job, work, messages)
+    except NoGradientArtefactError as error:
+        status = Status(job.run.name, "skipped", str(error), warnings=messages)
+    except Exception as error:
+        cause = explain(error)
+        details = traceback.format_exc() if cause is not error else ""
+        status = Status(job.run.name, "failed", cause.message, cause.code, messages, details)
+    if job.output.file(job.run, "provenance.json").exists():
+        reason = f"{status.reason} The derivative of an earlier invocation is still there."
+        status = dataclasses.replace(status, reason=reason)
+    return status
+
+
+def _update(job: Job, work: Path, messages: list[str]) -> Status:
+    if job.version != __version__:
+        raise AppError(
+            Exit.USAGE,
+            f"A worker has mne-gradart {__version__}, the client {job.version}. Install the same.",
+        )
+    source = open_source(job.run)
+    inputs = source.inputs()
+    if why_outdated(job, source, inputs) is None:
+        stored = stored_provenance(job) or {}
+        return Status(job.run.name, "up to date", warnings=stored.get("warnings", []))
+    with writing(job.work_dir or work):
+        scratch = tempfile.TemporaryDirectory(
+            prefix="gradart-", dir=job.work_dir or work, ignore_cleanup_errors=True
+        )
+    with scratch:
+        _correct(job, source, inputs, work, Path(scratch.name), messages)
+    return Status(job.run.name, "corrected", warnings=messages)
+
+
+def _correct(
+    job: Job,
+    source: Source,
+    inputs: list[dict[str, Any]],
+    work: Path,
+    scratch: Path,
+    messages: list[str],
+) -> None:
+    raw, settings = source.raw, job.settings
+    beats = listed_beats(raw, source.events, settings.beats)
+    timing = settings.method and find_timing(raw, source.events, source.bold, settings)
+    _check_space(scratch, raw, settings.resample)
+    outcome = run_pipeline(
+        raw, settings, timing=timing, beats=beats, scratch=scratch, evaluate=True, n_jobs=job.n_jobs
+    )
+    messages.extend(text for text in outcome.warnings if text not in messages)
+    with writing(job.output.root):
+        staged = stage_files(job, source, outcome, work)
+        section = run_section(job.output.prefix(job.run), source, outcome, messages)
+        # Without its section a run is not up to date, so no kill can leave an old one in force.
+        section_path = job.output.log(job.run, "report.html")
+        section_path.unlink(missing_ok=True)
+        publish_files(job, source, outcome, staged, inputs, messages)
+        job.output.register(job.run, describe_steps(settings))
+        job.output.write(section_path, section)
+
+
+def _check_space(scratch: Path, raw: mne.io.BaseRaw, resample: float | None) -> None:
+    """A memory-mapped file that outgrows its disk ends the process, without an error to catch."""
+    copies = 1 + min(1, (resample or 0) / raw.info["sfreq"])
+    needed, free = (
+        8 * copies * len(raw.ch_names) * int(raw.n_times),
+        shutil.disk_usage(scratch).free,
+    )
+    if needed > free:
+        raise AppError(
+            Exit.CANNOT_CREATE,
+            f"The run needs {needed / 1e9:.1f} GB of scratch space, and {scratch.parent} has "
+            f"{free / 1e9:.1f} GB. Free some, or name another disk with --work-dir.",
+        )

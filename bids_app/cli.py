@@ -1,0 +1,45 @@
+"""``bids-app BIDS_DIR OUTPUT_DIR {participant,group} [options]``."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+
+from mne_gradart._settings import settings_from_arguments
+
+from ._console import say
+from ._errors import AppError, Exit
+from ._parser import build_parser
+
+_INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the BIDS App.
+
+    Parameters
+    ----------
+    argv : sequence of str | None
+        The arguments, without the program's name; None takes the process's own.
+
+    Returns
+    -------
+    code : int
+        The exit code.
+    """
+    arguments = [str(argument) for argument in (sys.argv[1:] if argv is None else argv)]
+    try:
+        args = build_parser().parse_args(arguments)
+        try:
+            settings = settings_from_arguments(args)
+        except ValueError as error:
+            raise AppError(Exit.USAGE, str(error)) from error
+        from ._levels import run_level  # MNE and pybids take seconds to import
+
+        return int(run_level(args, settings, ("bids-app", *arguments)))
+    except AppError as error:
+        say(f"bids-app: {error}", error=True)
+        return int(error.code)
+    except KeyboardInterrupt:
+        say("bids-app: interrupted. The same command goes on from here.", error=True)
+        return _INTERRUPTED
