@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -18,8 +20,22 @@ if TYPE_CHECKING:
 _ON_SAMPLE = 1e-6
 
 
+Value = TypeVar("Value")
+_BUILDING = threading.RLock()
+
+
+class _Remembering:
+    def remember(self, key: Hashable, build: Callable[[], Value]) -> Value:
+        """Build once what is the same for every channel. It lives as long as this object."""
+        with _BUILDING:
+            memory = self.__dict__.setdefault("_memory", {})
+            if key not in memory:
+                memory[key] = build()
+            return memory[key]
+
+
 @dataclass(frozen=True, eq=False)
-class Epochs:
+class Epochs(_Remembering):
     """Equal windows on a signal of `n_times` samples, which begin between samples.
 
     The first and last may reach beyond the signal.
@@ -88,7 +104,7 @@ class Epochs:
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class Grid(_Remembering):
     """Where the slices and volumes lie among the `n_times` samples during which gradients ran."""
 
     sfreq: float
@@ -96,6 +112,7 @@ class Grid:
     slices: Epochs
     volumes: Epochs
     slice_numbers: Array  # each slice epoch's place in its volume
+    slice_offsets: Array  # samples from a volume's first slice to each of its slices
     n_slices: int  # in a volume
     slice_period: float  # in samples
     volume_period: float  # in samples
@@ -122,6 +139,7 @@ class Grid:
             slices=Epochs(slices[in_scan], slice_length, n_times),
             volumes=Epochs(volumes, volume_length, n_times),
             slice_numbers=numbers[in_scan],
+            slice_offsets=offsets,
             n_slices=scan.n_slices,
             slice_period=scan.slice_period * sfreq,
             volume_period=scan.tr * sfreq,
@@ -140,6 +158,10 @@ class Grid:
     def epochs(self, per: str) -> Epochs:
         """The epochs for ``"slice"`` or ``"volume"``."""
         return self.slices if per == "slice" else self.volumes
+
+    def period(self, per: str) -> float:
+        """The period, in samples, for ``"slice"`` or ``"volume"``."""
+        return self.slice_period if per == "slice" else self.volume_period
 
 
 def to_samples(span: tuple[float, float], sfreq: float) -> slice:

@@ -1,0 +1,102 @@
+"""Correct one channel in one scan: stationary artefact, then the method, then the cleanup."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ._faults import Fault, find_clipping, find_residual, find_unusable
+from ._stationary import Design, bridge, fit_artefact, transient_curve
+from ._types import Array, Chosen
+from .cleanup import Cleanup, Context
+from .methods import Method
+
+
+@dataclass(frozen=True)
+class Recipe:
+    method: Method
+    cleanup: tuple[Cleanup, ...]
+    protect_transients: bool
+
+    @property
+    def steps(self) -> tuple[Cleanup, ...]:
+        return self.method, *self.cleanup
+
+
+@dataclass
+class ChannelOutcome:
+    faults: list[Fault]  # in samples from the scan's start
+    chosen: dict[str, Chosen] = field(default_factory=dict)
+
+
+class ChannelScan:
+    """One channel's samples during a scan and its margins; `core` is where the gradients ran."""
+
+    def __init__(self, samples: Array, core: slice, design: Design) -> None:
+        self.samples, self.core, self.design = samples, core, design
+        self.limits = float(samples.min()), float(samples.max())
+        self.faults = find_unusable(samples, design.grid, self.limits)
+        self.hidden = np.concatenate(
+            [np.empty(0, int), *(np.arange(fault.start, fault.stop) for fault in self.faults)]
+        )
+        self.hidden = np.unique(self.hidden)
+        self.is_flat = self.limits[0] == self.limits[1]
+        known = samples.size - self.hidden.size
+        self.is_usable = not self.is_flat and known > 1.5 * design.grid.volume_period
+
+    def fit(self, design: Design, *, protect: bool = False) -> tuple[Array, Array, Array | float]:
+        """The core's remainder, the whole span's artefact, and the curve that was set aside."""
+        x = self._centred()
+        curve: Array | float = 0.0
+        if protect:
+            # The means are taken without the artefact, whose own slice means are not all equal.
+            plain = self._remainder(x, fit_artefact(x, self.core, self.design, self.hidden))
+            curve = transient_curve(plain, design.grid.slice_period)
+            x[self.core] -= curve
+            x[: self.core.start] -= curve[0]
+            x[self.core.stop :] -= curve[-1]
+        artefact = fit_artefact(x, self.core, design, self.hidden)
+        return self._remainder(x, artefact), artefact, curve
+
+    def correct(
+        self, recipe: Recipe, design: Design, reference: tuple[Array, ...]
+    ) -> ChannelOutcome:
+        """Correct the samples in place."""
+        if not self.is_usable:
+            return ChannelOutcome([] if self.is_flat else [Fault("missing", 0, self.samples.size)])
+        grid = design.grid
+        # A movement's transient goes with its time course, and must not be taken for artefact.
+        protect = recipe.protect_transients or design.courses is not None
+        remainder, artefact, curve = self.fit(design, protect=protect)
+        faults = self.faults + find_clipping(self.samples, grid, self._known_limits())
+        removed, chosen = artefact[self.core], {}
+        for step in recipe.steps:
+            cleaned, found = step.apply(remainder, Context(grid, removed, reference))
+            removed += remainder - cleaned
+            chosen[step.name if step.name not in chosen else f"{step.name}_{len(chosen)}"] = found
+            remainder = cleaned
+            if step is recipe.method and recipe.cleanup:
+                remainder = remainder.astype(float) + curve
+        faults += find_residual(remainder, removed, grid, self.core.start)
+        artefact[self.hidden] = 0
+        self.samples -= artefact
+        return ChannelOutcome(faults, chosen)
+
+    def _known(self) -> Array:
+        return np.delete(self.samples, self.hidden) if self.hidden.size else self.samples
+
+    def _known_limits(self) -> tuple[float, float]:
+        return (self._known().min(), self._known().max()) if self.hidden.size else self.limits
+
+    def _centred(self) -> Array:
+        """In float32, which is twice as fast, and exact to a nanovolt once the offset is gone."""
+        x = np.empty(self.samples.size, np.float32)
+        np.subtract(self.samples, sum(self._known_limits()) / 2, out=x, casting="same_kind")
+        bridge(x, self.hidden)
+        return x
+
+    def _remainder(self, x: Array, artefact: Array) -> Array:
+        remainder = x - artefact
+        bridge(remainder, self.hidden)
+        return remainder[self.core]

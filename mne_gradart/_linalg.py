@@ -1,0 +1,17 @@
+"""Linear algebra that several parts need."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._types import Array
+
+
+def leading_components(rows: Array, count: int) -> tuple[Array, Array, Array]:
+    """The first `count` terms of the SVD, by seeded subspace iteration."""
+    start = np.random.default_rng(0).standard_normal((rows.shape[1], count + 4))
+    basis = np.linalg.qr(rows @ start.astype(rows.dtype))[0]
+    for _ in range(3):
+        basis = np.linalg.qr(rows @ (rows.T @ basis))[0]
+    left, values, right = np.linalg.svd(basis.T @ rows, full_matrices=False)
+    return (basis @ left)[:, :count], values[:count], right[:count]

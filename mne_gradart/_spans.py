@@ -1,0 +1,16 @@
+"""Stretches of samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ._types import Array
+
+
+def true_runs(mask: Array, bridge: int = 0) -> Array:
+    """Start and stop of each run of True, shape (n_runs, 2), joined over `bridge` Falses or fewer."""
+    runs = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    if bridge and len(runs) > 1:
+        apart = runs[1:, 0] - runs[:-1, 1] > bridge
+        runs = np.c_[runs[np.r_[True, apart], 0], runs[np.r_[apart, True], 1]]
+    return runs

@@ -1,0 +1,103 @@
+"""What repeats with each volume but not with each slice, where it stands above the EEG."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from .._grid import Epochs, Grid
+from .._types import Array
+from ._regression import TINY, orthonormal, outlier_weights, wiener_gain
+from ._stft import istft, stft
+
+_N_NOISE_DRAWS = 8
+_FRAME = 0.064  # seconds
+_UNSETTLED = 0.1  # seconds at each end of a scan that lack a neighbour's ringing
+
+
+def fit_volume_remainder(residual: Array, grid: Grid, columns: Array, hidden: Array) -> Array:
+    """`columns` has a row for each volume epoch; `hidden` lists the samples to ignore."""
+    volumes = grid.volumes
+    rows = volumes.cut(residual)
+    usable = _mend(rows, grid, hidden)
+    if usable.sum() < 2:
+        return np.zeros_like(residual)
+    weights = outlier_weights(rows, usable)
+    columns = columns[:, : max(int(usable.sum()) // 3, 1)]
+    n_terms = orthonormal(columns, weights).shape[1]
+    # Volumes added with random signs hold as much EEG as their mean does, and no artefact.
+    draws = np.random.default_rng(0).standard_normal((len(rows), _N_NOISE_DRAWS))
+    basis = orthonormal(np.c_[columns, draws], weights)
+    spectra = scipy.fft.dct((basis * weights[:, None].astype(np.float32)).T @ rows, norm="ortho")
+    noise = np.sqrt(smooth_spectrum(np.mean(spectra[n_terms:] ** 2, axis=0)) + TINY)
+    white = scipy.fft.idct(spectra[:n_terms] / noise, norm="ortho")
+    # Terms that are noise throughout, as most higher ones are, need no closer look.
+    live = np.flatnonzero((np.mean(white**2, axis=1) > 1.25) | (np.arange(n_terms) < 2))
+    white = white[live]
+    found = _shared_by_slices(white, grid)
+    found += _local(white - found, grid.sfreq)
+    waveforms = scipy.fft.idct(scipy.fft.dct(found, norm="ortho") * noise, norm="ortho")
+    return volumes.paste(basis[:, live] @ waveforms.astype(np.float32))
+
+
+def smooth_spectrum(power: Array) -> Array:
+    """Average each bin with its neighbours: few at low frequencies, where the EEG is steep."""
+    index = np.arange(power.size)
+    reach = np.clip(index // 16, 1, 24)
+    low, high = np.maximum(index - reach, 0), np.minimum(index + reach + 1, power.size)
+    # Summed from the weak end, so that the strong bins cannot swamp it.
+    total = np.r_[np.cumsum(power[::-1], dtype=float)[::-1], 0]
+    return (total[low] - total[high]) / (high - low)
+
+
+def _mend(rows: Array, grid: Grid, hidden: Array) -> Array:
+    """Fill what cannot be trusted with the other volumes' mean; return which rows are worth using."""
+    volumes, ends = grid.volumes, min(round(_UNSETTLED * grid.sfreq), grid.volumes.length // 4)
+    holes = {}
+    for index, start in enumerate(volumes.starts):
+        first, last = np.searchsorted(hidden, [start, start + volumes.length])
+        if last > first or start < ends or start + volumes.length > grid.n_times - ends:
+            samples = start + np.arange(volumes.length)
+            holes[index] = (samples < ends) | (samples >= grid.n_times - ends)
+            holes[index][hidden[first:last] - start] = True
+    usable = np.ones(len(rows), bool)
+    usable[[index for index, hole in holes.items() if hole.mean() > 0.5]] = False
+    counts = np.full(volumes.length, len(rows))
+    for index, hole in holes.items():
+        rows[index, hole] = 0
+        counts -= hole
+    mean = rows.sum(axis=0) / np.maximum(counts, 1)
+    for index, hole in holes.items():
+        rows[index, hole] = mean[hole]
+    return usable
+
+
+def _shared_by_slices(white: Array, grid: Grid) -> Array:
+    """The few waveforms whose size goes with the slice's number, such as the RF pulse's."""
+    if grid.n_slices < 4:
+        return np.zeros_like(white)
+    onsets = grid.slice_offsets - grid.volumes.lags.mean()
+    slices = Epochs(onsets, grid.slices.length, white.shape[1])
+    spectra = scipy.fft.dct(np.stack([slices.cut(term) for term in white], axis=1), norm="ortho")
+    # Only frequencies with something in them can help to find the sizes.
+    busy = scipy.ndimage.uniform_filter1d(np.mean(spectra**2, axis=0), 7) > 1.15
+    if busy.sum() < 2:
+        return np.zeros_like(white)
+    profiles, values, _ = np.linalg.svd(spectra[:, busy], full_matrices=False)
+    profiles = profiles[:, values > 1.15 * (np.sqrt(grid.n_slices) + np.sqrt(busy.sum()))]
+    shapes = np.einsum("sr,skf->rkf", profiles, spectra)
+    shapes *= wiener_gain(scipy.ndimage.uniform_filter1d(shapes**2, 5), 2.0)
+    rows = scipy.fft.idct(np.einsum("sr,rkf->ksf", profiles, shapes), norm="ortho")
+    return np.array([slices.paste(term) for term in rows])
+
+
+def _local(white: Array, sfreq: float) -> Array:
+    """What stands out at some time and frequency, or at one frequency throughout the volume."""
+    hop = max(round(_FRAME * sfreq / 2), 4)
+    cells = stft(white, hop)
+    power = np.abs(cells) ** 2
+    nearby = scipy.ndimage.uniform_filter(power, (1, 3, 3))
+    gain = np.maximum(wiener_gain(nearby, 3.0), wiener_gain(power, 10.0))
+    left = scipy.ndimage.uniform_filter1d(np.mean(power * (1 - gain) ** 2, axis=1), 5)[:, None]
+    gain += (1 - gain) * wiener_gain(left, 1.2 + 2 / np.sqrt(cells.shape[1]))
+    return istft(cells * gain, hop, white.shape[1])

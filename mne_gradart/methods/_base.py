@@ -1,0 +1,29 @@
+"""What every gradient method is given, and must give."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from .._grid import Grid
+from .._types import Array, Chosen
+from ..cleanup import Cleanup
+
+# Calls a function on (remainder, stationary artefact) of one channel after another.
+Survey: TypeAlias = Callable[[Callable[[Array, Array], Array]], list[Array]]
+
+
+@dataclass(frozen=True)
+class Method(Cleanup):
+    """A gradient method. Its `apply` gets what is left once the stationary artefact is gone.
+
+    Those samples are float32, and their offset is put back afterwards.
+    """
+
+    def find_courses(self, survey: Survey, grid: Grid) -> tuple[Array | None, Chosen]:
+        """Time courses that modulate the artefact in all channels, shape (n_slice_epochs, n).
+
+        They are fitted to each channel along with the stationary artefact.
+        """
+        return None, {}

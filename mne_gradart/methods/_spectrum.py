@@ -1,0 +1,82 @@
+"""The spectrum of what the stationary artefact leaves, split into EEG and artefact."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from .._grid import Grid
+from .._types import Array
+
+_LONGEST_PADDING = 20.0  # seconds of zeros that keep a filter from wrapping around
+_RESOLUTION = 0.25  # Hz
+_DEPTH_SPREAD = 6.0  # in power: how much more one harmonic may be modulated than the others
+_TINY = 1e-36
+
+
+def transform_size(grid: Grid) -> int:
+    padding = min(grid.n_times, round(_LONGEST_PADDING * grid.sfreq))
+    return int(scipy.fft.next_fast_len(grid.n_times + padding, real=True))
+
+
+def transform(x: Array, grid: Grid) -> Array:
+    """The spectrum of `x` less the line between its ends, which would be a step to the zeros."""
+    ends = min(round(grid.slice_period), x.size)
+    padded = np.zeros(transform_size(grid), x.dtype)
+    line = padded[: x.size]
+    line[:] = np.arange(x.size, dtype=x.dtype)
+    line *= (x[:ends].mean() - x[-ends:].mean()) / x.size
+    line += x
+    line -= x[:ends].mean()
+    return scipy.fft.rfft(padded, overwrite_x=True)
+
+
+def subtract(x: Array, removed: Array, grid: Grid) -> Array:
+    """`x` less the signal whose spectrum is `removed`."""
+    return x - scipy.fft.irfft(removed, transform_size(grid), overwrite_x=True)[: x.size]
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Power in each frequency bin. `artefact` scatters about zero where there is none."""
+
+    eeg: Array
+    artefact: Array
+
+
+def split_power(spectrum: Array, stationary: Array, grid: Grid) -> Split:
+    """Take the level between the harmonics for EEG, and what exceeds it for artefact.
+
+    Movement modulates all harmonics to a like depth. One with far more beside it than the others
+    has a rhythm or the mains there, and that counts as EEG.
+    """
+    size = transform_size(grid)
+    width = max(round(_RESOLUTION * size / grid.sfreq), 8)
+    n_groups = spectrum.size // width
+    power = np.abs(spectrum[: n_groups * width]).reshape(n_groups, width) ** 2
+    groups = power.mean(axis=1)
+    span = 2 * max(round(size / grid.slice_period / width / 2), 3) + 1
+    floor = scipy.ndimage.median_filter(groups, span, mode="mirror") / (1 - 1 / (3 * width))
+    harmonic = np.round((np.arange(n_groups) + 0.5) * width / size * grid.slice_period).astype(int)
+    excess = np.maximum(np.bincount(harmonic, groups - floor), _TINY)
+    strength = _harmonic_powers(stationary, grid, len(excess))
+    depth = excess / strength
+    visible = strength / (np.bincount(harmonic, floor) + _TINY)
+    order = np.argsort(depth)
+    votes = np.cumsum(np.sqrt(visible[order]))
+    usual = depth[order[np.searchsorted(votes, votes[-1] / 2)]]
+    share = np.minimum(1, _DEPTH_SPREAD * usual / depth)[harmonic] * (harmonic > 0)
+    artefact = power - floor[:, None].astype(power.dtype)
+    artefact *= share[:, None].astype(power.dtype)
+    return Split(np.subtract(power, artefact, out=power).ravel(), artefact.ravel())
+
+
+def _harmonic_powers(stationary: Array, grid: Grid, count: int) -> Array:
+    slices = grid.slices
+    starts = slices.starts[slices.whole][:: max(len(slices) // 16, 1)]
+    rows = stationary[starts[:, None] + np.arange(round(grid.slice_period))].astype(float)
+    powers = np.mean(np.abs(scipy.fft.rfft(rows)) ** 2, axis=0)
+    powers = np.pad(powers, (0, max(count - len(powers), 0)), mode="edge")[:count]
+    return np.convolve(powers, [0.25, 0.5, 0.25], "same") + 1e-12 * powers.max() + _TINY

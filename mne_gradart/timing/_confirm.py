@@ -1,0 +1,51 @@
+"""Check that a timing given by the caller fits the recording."""
+
+from __future__ import annotations
+
+import mne
+import numpy as np
+
+from .._errors import NoGradientArtefactError
+from .._grid import Grid, to_samples
+from .._stationary import Design
+from .._types import Array
+from ._model import ScannerTiming
+from ._probe import read_probe
+
+_MOST_SLICES = 2000
+_LEAST_LOCKED = 0.4  # share of the slopes' power
+
+
+def confirm_timing(raw: mne.io.BaseRaw, timing: ScannerTiming) -> None:
+    if not isinstance(timing, ScannerTiming):
+        raise TypeError(
+            f"timing must be what find_scanner_timing returns, got {type(timing).__name__}. "
+            "Markers and a TR go in event= and tr=."
+        )
+    theirs = (timing.n_times, timing.sfreq)
+    if theirs != (raw.n_times, raw.info["sfreq"]):
+        raise ValueError(
+            f"This timing is for {theirs[0]} samples at {theirs[1]:g} Hz, but the recording has "
+            f"{raw.n_times} at {raw.info['sfreq']:g} Hz. Find the timing again after cropping or "
+            "resampling."
+        )
+    probe = read_probe(raw)
+    for scan in timing.scans:
+        design = Design(Grid.from_scan(scan, probe.sfreq))
+        slopes = probe.slopes[:, to_samples(scan.gradients, probe.sfreq)]
+        if max(_locked_share(channel, design) for channel in slopes) < _LEAST_LOCKED:
+            raise NoGradientArtefactError(
+                f"No gradient artefact follows this timing from {scan.gradients[0]:.1f} s on. "
+                "Either the recording is corrected already, or the timing is another recording's. "
+                "Use the original recording, and leave timing out."
+            )
+
+
+def _locked_share(slopes: Array, design: Design) -> float:
+    """How much of a typical slice the mean slice explains."""
+    slices = design.grid.slices
+    some = np.flatnonzero(slices.whole)[:: len(slices) // _MOST_SLICES + 1]
+    rows, terms = slices.cut(slopes)[some], design.by_slice[some]
+    left = rows - terms @ np.linalg.lstsq(terms, rows, rcond=None)[0]
+    before, after = (np.median(np.sum(part**2, axis=1)) for part in (rows, left))
+    return float(1 - after / before) if before else 0.0

@@ -1,0 +1,172 @@
+"""Turn the runs that were found into scans, and say what had to be repaired."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from .._types import Array
+from ._edges import find_seam
+from ._model import Scan, Span
+from ._probe import Probe
+from ._search import Found
+from ._volumes import Hints, same_tr
+
+# Seconds before and after the gradients in which filters and leads may ring.
+_LEAD_IN, _TAIL = 0.1, 0.15
+
+
+@dataclass
+class Notes:
+    repairs: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    seams: list[Span] = field(default_factory=list)
+
+    def warn(self, text: str) -> None:
+        self.repairs.append(text)
+        self.warnings.append(text)
+
+
+def describe(runs: list[Found], probe: Probe, hints: Hints) -> tuple[list[Scan], Notes]:
+    notes = Notes()
+    for before, after in pairwise(runs):
+        _join(before, after, probe, notes)
+    limits = [0, *((a.stop + b.start) // 2 for a, b in pairwise(runs)), probe.n_times]
+    scans = [
+        _scan(run, limits[index : index + 2], probe.sfreq, hints, notes)
+        for index, run in enumerate(runs)
+    ]
+    _check_hints(scans, hints, notes)
+    return scans, notes
+
+
+def _slice_period(run: Found) -> float:
+    return float(np.diff(run.lattice.offsets, append=run.lattice.tr).min())
+
+
+def _join(before: Found, after: Found, probe: Probe, notes: Notes) -> None:
+    """Settle the border of two runs that touch."""
+    reach = round(_slice_period(before))
+    if after.start - before.stop > reach:
+        return
+    low, high = sorted([before.stop, after.start])
+    span = slice(max(low - reach, before.start + 1), min(high + reach, after.stop - 1))
+    seam = find_seam(probe, span, before.lattice.tr, after.lattice.tr)
+    before.stop = after.start = seam
+    at, doubt = seam / probe.sfreq, reach / probe.sfreq
+    notes.repairs.append(
+        f"The artefact falls out of step at {at:.3f} s, as when samples are lost. "
+        "The two sides are timed separately."
+    )
+    slip = (after.lattice.volumes[0] - before.lattice.volumes[-1]) % before.lattice.tr
+    if (
+        np.abs((before.lattice.offsets - slip + reach / 2) % before.lattice.tr - reach / 2).min()
+        < 0.5
+    ):
+        doubt = before.lattice.tr / probe.sfreq  # whole slices are lost, somewhere in this volume
+    notes.seams.append((max(at - doubt, 0.0), min(at + doubt, probe.n_times / probe.sfreq)))
+
+
+def _scan(run: Found, limits: list[int], sfreq: float, hints: Hints, notes: Notes) -> Scan:
+    lattice, period = run.lattice, _slice_period(run)
+    n_slices, tr = len(lattice.offsets), lattice.tr / sfreq
+    numbers = np.arange(-1, len(lattice.volumes) + 1)
+    starts = lattice.at(numbers * n_slices)
+    inside = (starts > run.start - period / 4) & (starts < run.stop - period / 2)
+    numbers, starts = numbers[inside], starts[inside]
+    where = f"Scan at {run.start / sfreq:.2f} s"
+    delay, n_dummies, source = 0.0, 0, "signal"
+    if run.lock is not None:
+        delay, n_dummies = _read_markers(run, numbers, where, sfreq, notes)
+        source = f"signal, guided by the markers {run.lock.markers.name!r}"
+    onsets = starts - delay
+    if run.tr_source == "assumed":
+        notes.warn(
+            f"{where}: all slices look alike and no marker tells the volumes apart, so groups of "
+            f"{n_slices} slices stand in for volumes. Give tr to get true volume onsets."
+        )
+    elif not run.anchored and (run.lock is None or run.lock.stride == 1):
+        notes.repairs.append(f"{where}: nothing shows which slice is a volume's first.")
+    if not lattice.regular:
+        notes.repairs.append(f"{where}: the TR is not constant, so each volume is timed by itself.")
+    nominal, drift_source = _nominal_tr(tr, hints)
+    return Scan(
+        start=max(run.start - round(_LEAD_IN * sfreq), limits[0]) / sfreq,
+        stop=min(run.stop + round(_TAIL * sfreq), limits[1]) / sfreq,
+        gradients=(run.start / sfreq, run.stop / sfreq),
+        volume_onsets=onsets[onsets > -1] / sfreq,
+        tr=tr,
+        slice_times=lattice.offsets / sfreq,
+        artefact_delay=delay / sfreq,
+        drift_ppm=None if nominal is None else round((tr / nominal - 1) * 1e6, 3) + 0.0,
+        n_dummies=n_dummies,
+        sources={
+            "volume_onsets": source,
+            "tr": run.tr_source,
+            "slice_times": "signal",
+            "drift_ppm": drift_source,
+        },
+    )
+
+
+def _read_markers(
+    run: Found, numbers: Array, where: str, sfreq: float, notes: Notes
+) -> tuple[float, int]:
+    """Return the samples from a marker to its slice, and the number of dummy volumes."""
+    lock, lattice = run.lock, run.lattice
+    assert lock is not None
+    n_slices = len(lattice.offsets)
+    counts = lock.counts - run.first_count
+    times = lattice.at(counts)
+    mine = (times > run.start - _slice_period(run)) & (times < run.stop)
+    counts, leads = counts[mine], lock.leads[mine]
+    if lock.stride > 1:
+        volumes = np.floor(counts / n_slices + 0.25).astype(int)
+        leads = leads + lattice.at(volumes * n_slices) - lattice.at(counts)
+    else:
+        volumes = counts // n_slices
+    middle = np.median(leads)
+    spread = 1.5 * float(np.median(np.abs(leads - middle)))
+    delay = float(np.mean(leads[np.abs(leads - middle) <= 3 * spread + 1]))
+    every = max(lock.stride // n_slices, 1)
+    n_missing = (counts[-1] - counts[0]) // lock.stride + 1 - len(counts)
+    n_before = int(np.sum(numbers < volumes[0]))
+    n_dummies = n_before if n_before >= every and run.start > 0 and run.anchored else 0
+    n_after = int(np.sum(numbers >= volumes[-1] + every))
+    faults = {
+        f"{n_dummies} volume(s) before the first marker were added": n_dummies,
+        f"{n_missing + n_after} missing marker(s) were filled in": n_missing + n_after > 0,
+        f"{lock.n_doubled} doubled marker(s) were ignored": lock.n_doubled,
+        f"{lock.n_stray} stray marker(s) were ignored": lock.n_stray,
+        f"only one volume in {every} has a marker": every > 1,
+        f"markers jitter by {spread / sfreq * 1e3:.2f} ms": spread > 0.6,
+    }
+    notes.repairs += [f"{where}: {fault}." for fault, present in faults.items() if present]
+    return delay, n_dummies
+
+
+def _nominal_tr(tr: float, hints: Hints) -> tuple[float | None, str]:
+    if hints.tr is not None and same_tr(tr, hints.tr):
+        return hints.tr, "against the given TR"
+    for step, largest_drift in ((5e-3, 2e-4), (1e-3, 5e-5)):
+        nominal = round(tr / step) * step
+        if abs(tr / nominal - 1) < largest_drift:
+            return nominal, f"against the nearest round TR, {nominal:g} s"
+    return None, "unknown: give tr"
+
+
+def _check_hints(scans: list[Scan], hints: Hints, notes: Notes) -> None:
+    if hints.tr is not None and not any(same_tr(scan.tr, hints.tr) for scan in scans):
+        found = ", ".join(sorted({f"{scan.tr:.6g}" for scan in scans}))
+        notes.warn(
+            f"The given TR is {hints.tr:g} s, but the artefact repeats every {found} s. "
+            "The signal's TR is used."
+        )
+    counts = {scan.n_slices for scan in scans}
+    if hints.n_slices is not None and hints.n_slices not in counts:
+        notes.warn(
+            f"The given slice times hold {hints.n_slices} excitations in a volume, but the artefact "
+            f"shows {', '.join(map(str, sorted(counts)))}. The signal's are used."
+        )

@@ -1,0 +1,125 @@
+"""find_scanner_timing, and the checks that a timing fits a recording."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Integral
+
+import mne
+import numpy as np
+
+from .._errors import NoGradientArtefactError
+from .._mne import check_raw
+from .._steps import Option
+from .._types import Array, Verbose
+from ._describe import describe
+from ._markers import collect_markers
+from ._model import ScannerTiming
+from ._probe import Probe, read_probe
+from ._search import Found, Search
+from ._volumes import Hints
+
+_SHORTEST_RECORDING = 0.6  # seconds
+_TR = Option("", float, minimum=0.02, maximum=60, choices=(None,))
+
+
+@mne.verbose
+def find_scanner_timing(
+    raw: mne.io.BaseRaw,
+    *,
+    event: str | int | None = None,
+    tr: float | None = None,
+    slice_times: Sequence[float] | Array | None = None,
+    verbose: Verbose = None,
+) -> ScannerTiming:
+    """Find every scan, volume and slice from the gradient artefact itself.
+
+    Markers and the arguments are hints. Where the signal contradicts one, the signal wins, and
+    ``repairs`` says so.
+
+    Parameters
+    ----------
+    raw : mne.io.Raw
+        The uncorrected recording. It need not be preloaded.
+    event : str | int | None
+        The scanner's marker: an annotation's description or a stim channel's code. By default
+        every marker is tried against the signal.
+    tr : float | None
+        The repetition time set on the scanner, in seconds.
+    slice_times : array-like | None
+        When each slice is excited within a volume, in seconds, as in BIDS's ``SliceTiming``.
+    verbose : bool | str | int | None
+        As in MNE.
+
+    Returns
+    -------
+    timing : ScannerTiming
+        The scans, and where each fact came from.
+
+    Raises
+    ------
+    NoGradientArtefactError
+        A ValueError: the scanner was off, or the recording is corrected already.
+    """
+    check_raw(raw)
+    hints = Hints(_TR.checked(tr, "tr, in seconds,"), _checked_slice_times(slice_times))
+    if isinstance(event, bool) or not isinstance(event, str | Integral | None):
+        raise TypeError(f"event must be a marker's name or a stim code, got {event!r}.")
+    markers = collect_markers(raw, event)
+    probe = read_probe(raw)
+    search = Search(probe, markers, hints) if _long_enough(probe) else None
+    runs = search.run() if search else []
+    if search is None or not runs:
+        raise NoGradientArtefactError(
+            "No gradient artefact was found: no waveform repeats for two volumes or more and "
+            "stands above the EEG. Either the scanner was off, or the recording is corrected "
+            "already. Use the original recording, unfiltered and uncropped."
+        )
+    if event is not None and not any(run.lock for run in runs):
+        raise ValueError(
+            f"The markers {event!r} do not keep step with the gradient artefact. Leave event out "
+            "to have the scanner found from the signal."
+        )
+    scans, notes = describe(runs, probe, hints)
+    leftovers = [(span.start / probe.sfreq, span.stop / probe.sfreq) for span in search.untimed()]
+    timing = ScannerTiming(
+        scans=tuple(scans),
+        sfreq=float(probe.sfreq),
+        n_times=int(raw.n_times),
+        first_samp=int(raw.first_samp),
+        repairs=tuple(notes.repairs),
+        untimed=tuple(sorted(notes.seams + leftovers)),
+    )
+    mne.utils.logger.info("%r", timing)
+    for text in notes.warnings:
+        mne.utils.warn(text)
+    return timing
+
+
+def check_no_gradient_artefact(raw: mne.io.BaseRaw) -> None:
+    """Raise a ValueError if the recording still holds the gradient artefact."""
+    probe = read_probe(raw)
+    runs: list[Found] = Search(probe, [], Hints()).run() if _long_enough(probe) else []
+    if runs:
+        raise ValueError(
+            f"The recording still holds the gradient artefact, from {runs[0].start / probe.sfreq:.1f} "
+            "s on. Correct that first, with correct_gradient."
+        )
+
+
+def _long_enough(probe: Probe) -> bool:
+    return probe.n_times > _SHORTEST_RECORDING * probe.sfreq
+
+
+def _checked_slice_times(slice_times: Sequence[float] | Array | None) -> Array | None:
+    if slice_times is None:
+        return None
+    try:
+        times = np.array(slice_times, dtype=float)
+    except (TypeError, ValueError):
+        times = np.array([])
+    if times.ndim != 1 or not times.size or not np.all((times >= 0) & (times < 60)):
+        raise ValueError(
+            f"slice_times must list seconds from a volume's onset to each slice, got {slice_times!r}."
+        )
+    return times
