@@ -166,9 +166,10 @@ def _check_length(path: Path, header: Sections, data: Path) -> None:
     claimed = _number(path, common, "DataPoints") if "datapoints" in common else 0
     by_channel = common.get("dataorientation") == "VECTORIZED"
     if not n_times or claimed > n_times or (by_channel and (extra or 0 < claimed < n_times)):
+        claim = f"{claimed:,.0f}" if claimed else "whole samples"
         raise ValueError(
             f"{data} holds {n_times:,} samples per channel and {extra} bytes more, but "
-            f"{path.name} claims {f'{claimed:,.0f}' if claimed else 'whole samples'}. Copy or export the recording again."
+            f"{path.name} claims {claim}. Copy or export the recording again."
         )
     if extra:
         warn(

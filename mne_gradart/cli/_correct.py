@@ -1,0 +1,142 @@
+"""``gradart correct``: one recording in; the result, its provenance and its report out."""
+
+from __future__ import annotations
+
+import argparse
+import gc
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+
+from .._pipeline import run_pipeline
+from .._settings import Settings, settings_from_arguments
+from .._version import __version__
+from ..io import read_recording, recording_files, write_recording
+from ..io._staging import check_absent, publish, staging_folder
+from ..io._write import planned_files
+from ..provenance._build import build_provenance, describe_files, json_text
+from ..timing import ScannerTiming
+from ._failure import CANNOT_CREATE, NO_INPUT, failing_as
+from ._parser import USAGE_ERROR
+
+_PROVENANCE, _REPORT = "_provenance.json", "_report.html"
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    raw: mne.io.BaseRaw
+    reference: mne.io.BaseRaw | None
+    timing: ScannerTiming | None
+    files: dict[str, list[Path]]  # by their role in the provenance
+
+
+def correct(args: argparse.Namespace, command: list[str], warnings: list[str]) -> None:
+    """Check all that can be checked, then correct. `warnings` is where they are being collected."""
+    with failing_as(file_error=USAGE_ERROR, value_error=USAGE_ERROR):
+        settings = _settings(args)
+        planned = [*planned_files(args.output), _beside(args.output, _PROVENANCE)]
+    report = _beside(args.output, _REPORT)
+    with failing_as(file_error=NO_INPUT), mne.use_log_level("warning"):
+        inputs = _read_inputs(args)
+    with failing_as(file_error=CANNOT_CREATE):
+        _check_outputs([*planned, report] if args.report else planned, inputs, args.overwrite)
+        with staging_folder(args.output) as folder:
+            staged = _correct_into(folder, args, settings, inputs, command, warnings)
+            gc.collect()  # Windows cannot delete the scratch files while they are mapped
+            if not args.overwrite:
+                check_absent((args.output.with_name(f.name) for f in staged), "add --overwrite")
+            written = publish(staged, args.output.parent)
+    if not args.report and report.exists():
+        warnings.append(f"{report} is from an earlier run. Add --report to replace it.")
+    if not args.quiet:
+        print("\n".join(f"Wrote {path}" for path in written))
+
+
+def _beside(output: Path, ending: str) -> Path:
+    return output.with_name(output.stem + ending)
+
+
+def _settings(args: argparse.Namespace) -> Settings:
+    settings = settings_from_arguments(args)
+    if args.timing and (settings.method is None or settings.event or settings.tr):
+        raise ValueError("--timing needs a gradient method, and replaces --event and --tr.")
+    if args.reference and not settings.cleanup:
+        raise ValueError("--reference has no effect without --cleanup. Add one, or leave it out.")
+    return settings
+
+
+def _read_inputs(args: argparse.Namespace) -> _Inputs:
+    raw, reference, timing = read_recording(args.input), None, None
+    files = {"recording": recording_files(args.input)}
+    if args.reference:
+        reference = read_recording(args.reference)
+        files["reference"] = recording_files(args.reference)
+    if args.timing:
+        timing, files["sidecar"] = _read_timing(args.timing), [args.timing]
+    return _Inputs(raw, reference, timing, files)
+
+
+def _read_timing(path: Path) -> ScannerTiming:
+    content = path.read_bytes()
+    # PowerShell's > writes UTF-16.
+    encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+    try:
+        return ScannerTiming.from_json(content.decode(encoding))
+    except ValueError as error:
+        raise ValueError(f"{path} is not what `gradart info --json` prints: {error}") from error
+
+
+def _check_outputs(planned: list[Path], inputs: _Inputs, overwrite: bool) -> None:
+    read = [file for files in inputs.files.values() for file in files]
+    for path in planned:
+        if path.exists() and any(map(path.samefile, read)):
+            raise FileExistsError(
+                f"{path} is part of the input, which is never replaced. Choose another name."
+            )
+    if not overwrite:
+        check_absent(planned, "add --overwrite")
+
+
+def _correct_into(
+    folder: Path,
+    args: argparse.Namespace,
+    settings: Settings,
+    inputs: _Inputs,
+    command: list[str],
+    warnings: list[str],
+) -> list[Path]:
+    """Write every output into `folder`, and return them with the recording first."""
+    outcome = run_pipeline(
+        inputs.raw,
+        settings,
+        timing=inputs.timing,
+        reference=inputs.reference,
+        scratch=folder,
+        evaluate=args.report,
+        n_jobs=args.n_jobs,
+    )
+    warnings += [text for text in outcome.warnings if text not in warnings]
+    output = folder / args.output.name
+    history = f"mne-gradart {__version__}: {shlex.join(command)}"
+    with mne.use_log_level("warning"):
+        files = write_recording(outcome.raw, output, source=args.input, history=history)
+        extras = [_beside(output, _PROVENANCE)]
+        if args.report:
+            from ._report import write_report
+
+            extras.append(_beside(output, _REPORT))
+            write_report(outcome, extras[-1], args.input.name, warnings)
+    provenance = build_provenance(
+        outcome,
+        command=command,
+        inputs=[
+            entry
+            for role, paths in inputs.files.items()
+            for entry in describe_files(paths, paths[0].parent, role)
+        ],
+        outputs=describe_files(files, folder, "recording"),
+    )
+    extras[0].write_text(json_text(provenance | {"warnings": warnings}), encoding="utf-8")
+    return files + extras

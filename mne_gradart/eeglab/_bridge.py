@@ -1,0 +1,174 @@
+"""The Python side of the plugin: one job, exchanged through the files of one folder.
+
+The plugin writes request.set (a dataset, with `protocol`, `task` and `options` beside its fields)
+and request.fdt. It gets result.mat and, if samples changed, result.fdt; or else error.txt.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from .._mne import samples_of, voltage_picks
+from .._pipeline import Outcome, collected_warnings, run_pipeline
+from .._settings import Settings, describe_steps
+from .._steps import Step
+from ..cleanup import CLEANUPS
+from ..io import read_recording
+from ..io._markers import Marker, markers_of
+from ..io._mat import Struct, Value, as_number, as_text
+from ..io._mat5 import Mat5File
+from ..io._samples import write_float32
+from ..io._set_write import marker_event
+from ..io._staging import publish, staging_folder
+from ..methods import METHODS
+from ..pulse import PULSE_METHODS, find_heartbeats
+from ._request import Options, gradient_settings, pulse_settings
+
+PROTOCOL = 1  # as in plugin/private/gradart_call.m
+
+Result = dict[str, Value]
+
+
+def run_job(folder: Path) -> int:
+    """Do what the request in `folder` asks, and return the exit code."""
+    warnings: list[str] = []
+    try:
+        with mne.use_log_level("warning"), collected_warnings(warnings):
+            result = _answer(folder, warnings)
+        result["warnings"] = Struct.of([{"text": text} for text in warnings])
+        Mat5File().save(folder / "result.mat", result)
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        (folder / "error.txt").write_text(str(error) or repr(error), encoding="utf-8")
+        return 1
+    return 0
+
+
+def _answer(folder: Path, warnings: list[str]) -> Result:
+    request = Mat5File(folder / "request.set").fields
+    if as_number(request.get("protocol")) != PROTOCOL:
+        raise ValueError(
+            "This plugin belongs to another version of mne-gradart. Run "
+            "`gradart install-eeglab-plugin` again, and restart EEGLAB."
+        )
+    task, options = as_text(request["task"]), Options.read(request["options"])
+    if task == "steps":
+        return _steps()
+    raw = read_recording(folder / "request.set")
+    if task == "qrs":
+        return _heartbeats(raw, options)
+    report = options.take("report")
+    if report is not None:
+        report = _report_path(str(report))
+    correct = _correct_gradient if task == "gradient" else _correct_pulse
+    outcome = correct(raw, options, folder, report is not None, warnings)
+    warnings += [text for text in outcome.warnings if text not in warnings]
+    if report is not None:
+        _write_report(outcome, report, as_text(request["setname"]) or "EEG", warnings)
+    write_float32(
+        outcome.raw, folder / "result.fdt", 1 / np.array([c["cal"] for c in raw.info["chs"]])
+    )
+    added = Counter(markers_of(outcome.raw)) - Counter(markers_of(raw))
+    return {
+        "events": _events(list(added.elements()), raw),
+        "method": (outcome.settings.method or outcome.settings.pulse).name,
+        "summary": _summary(outcome),
+    }
+
+
+def _steps() -> Result:
+    """What the dialogs offer."""
+    tables: dict[str, Mapping[str, type[Step]]] = {
+        "methods": METHODS,
+        "cleanups": CLEANUPS,
+        "pulse": PULSE_METHODS,
+    }
+    listed: Result = {
+        role: Struct.of([{"name": name, "summary": step.summary} for name, step in table.items()])
+        for role, table in tables.items()
+    }
+    return listed | {"summary": describe_steps()}
+
+
+def _events(markers: list[Marker], raw: mne.io.BaseRaw) -> Struct:
+    return Struct.of([marker_event(marker, raw.ch_names) for marker in markers])
+
+
+def _heartbeats(raw: mne.io.BaseRaw, options: Options) -> Result:
+    beats = find_heartbeats(raw, ch_name=options.take_channel("ecg", raw))
+    rate = f", {60 / np.median(np.diff(beats)):.0f} a minute" if len(beats) > 1 else ""
+    return {"latencies": beats * raw.info["sfreq"] + 1, "summary": f"{len(beats)} heartbeats{rate}"}
+
+
+def _correct_pulse(
+    raw: mne.io.BaseRaw, options: Options, folder: Path, evaluate: bool, warnings: list[str]
+) -> Outcome:
+    n_jobs = options.take("n_jobs")
+    settings = pulse_settings(options, raw)
+    return run_pipeline(raw, settings, scratch=folder, evaluate=evaluate, n_jobs=n_jobs)
+
+
+def _correct_gradient(
+    raw: mne.io.BaseRaw, options: Options, folder: Path, evaluate: bool, warnings: list[str]
+) -> Outcome:
+    n_jobs, plain = options.take("n_jobs"), options.take_channels("template_only", raw)
+    settings = gradient_settings(options, raw)
+    passes = _split(settings, plain, raw) if plain else [settings]
+    outcome = run_pipeline(raw, passes[0], scratch=folder, evaluate=evaluate, n_jobs=n_jobs)
+    for further in passes[1:]:
+        (folder / "further").mkdir()
+        timing = outcome.gradient.timing if outcome.gradient else None
+        other = run_pipeline(raw, further, timing=timing, scratch=folder / "further", n_jobs=n_jobs)
+        _merge(outcome.raw, other.raw, further.picks or ())
+        warnings += other.warnings
+    return outcome
+
+
+def _split(settings: Settings, plain: list[str], raw: mne.io.BaseRaw) -> list[Settings]:
+    """The settings for most channels, and those for the ones that get only FASTR's template."""
+    if settings.method.name != "fastr":
+        raise ValueError("'template_only' is for the method 'fastr'. Leave it out.")
+    picks = settings.picks or [raw.ch_names[index] for index in voltage_picks(raw.info)]
+    template = dataclasses.replace(settings.method, n_components=0, anc=False)
+    passes = [
+        dataclasses.replace(settings, picks=tuple(name for name in picks if name not in plain)),
+        dataclasses.replace(
+            settings, method=template, picks=tuple(name for name in picks if name in plain)
+        ),
+    ]
+    return [each for each in passes if each.picks]
+
+
+def _merge(target: mne.io.BaseRaw, other: mne.io.BaseRaw, names: tuple[str, ...]) -> None:
+    for row in map(target.ch_names.index, names):
+        samples_of(target)[row] = samples_of(other)[row]
+    sfreq = target.info["sfreq"]
+    for marker in Counter(markers_of(other)) - Counter(markers_of(target)):
+        onset, duration = marker.sample / sfreq, marker.length / sfreq
+        target.annotations.append(onset, duration, marker.name, ch_names=[marker.channels])
+
+
+def _summary(outcome: Outcome) -> str:
+    if outcome.gradient is not None:
+        return repr(outcome.gradient.timing)
+    return f"Removed the pulse artefact{f' of {n} heartbeats' if (n := outcome.beats.size) else ''}"
+
+
+def _report_path(text: str) -> Path:
+    path = Path(text).expanduser()
+    if path.suffix.lower() != ".html":
+        raise ValueError(f"'report' must name a file that ends in .html, got {text!r}.")
+    return path
+
+
+def _write_report(outcome: Outcome, path: Path, title: str, warnings: list[str]) -> None:
+    from ..cli._report import write_report  # matplotlib is slow to import
+
+    with staging_folder(path) as folder:
+        write_report(outcome, folder / path.name, title, warnings)
+        publish([folder / path.name], path.parent)
