@@ -5,12 +5,17 @@ from ._evaluate import evaluate_correction
 from ._evaluation import Evaluation
 from ._figures import plot_response
 from ._preservation import Preservation, measure_preservation
+from ._pulse import evaluate_pulse_correction, snapshot_pulse
+from ._pulse_result import PulseEvaluation
 
 __all__ = [
     "Evaluation",
     "Preservation",
+    "PulseEvaluation",
     "compare_methods",
     "evaluate_correction",
+    "evaluate_pulse_correction",
     "measure_preservation",
     "plot_response",
+    "snapshot_pulse",
 ]

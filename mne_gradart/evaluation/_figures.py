@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _BEFORE, _AFTER, _REST = "#999999", "#0072B2", "#E69F00"
 _SIZE = (9, 5.5)  # inches
-_COLOUR_RANGE = 12  # dB to each side of the baseline
+_COLOUR_RANGE = 20  # dB to each side of the baseline
 
 
 def plot_response(
