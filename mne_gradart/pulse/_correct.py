@@ -11,19 +11,18 @@ import mne
 import numpy as np
 from mne.utils import logger, warn
 
-from .._mne import annotate, check_raw, samples_of, writable_raw
+from .._mne import check_raw, samples_of, writable_raw
 from .._parallel import check_n_jobs, map_channels
 from .._steps import resolve_step
 from .._types import Array, Chosen, Verbose
 from ._base import PulseMethod
-from ._cycle import beatless_stretches, in_words
+from ._cycle import beatless_stretches
+from ._flaws import Flaw, mark, unusable_samples
 from ._given import check_recording, given_beats
 from ._heartbeats import search_heartbeats
-from ._problem import Problem, read_problem
+from ._problem import read_problem
 from ._table import PULSE_METHODS
 from ._working import subtract
-
-_JOIN = 0.5  # seconds: unusable stretches closer than this share an annotation
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,16 +62,6 @@ class PulseRecord:
             "chosen": self.chosen,
             "warnings": list(self.warnings),
         }
-
-
-@dataclass(frozen=True)
-class _Flaw:
-    """Stretches that the user must not trust."""
-
-    label: str
-    stretches: list[tuple[float, float]]
-    cause: str
-    ch_names: tuple[str, ...] = ()
 
 
 @mne.verbose
@@ -152,15 +141,15 @@ def correct_pulse_with_record(
     source = "" if beats is None else "annotations" if isinstance(beats, str) else "the caller"
     check_recording(raw, step.needs_beats)
     problem = read_problem(raw, step, picks, n_jobs)
-    notes, flaws = list(problem.notes), _unusable_samples(raw, problem)
+    notes, flaws = list(problem.notes), unusable_samples(raw, problem)
     if step.needs_beats:
         if beats is None:
             found = search_heartbeats(raw, n_jobs=n_jobs)
             times, source = found.beats, found.source
             notes += found.notes
-            flaws.append(_Flaw("BAD_pulse_unsure", found.doubtful, "The heartbeats are uncertain"))
-        gaps = beatless_stretches(times, raw.times[-1])
-        flaws.append(_Flaw("BAD_pulse_no_beats", gaps, "There are no heartbeats to correct by"))
+            flaws.append(Flaw("BAD_pulse_unsure", found.doubtful, "The heartbeats are uncertain"))
+        gaps = beatless_stretches(times, raw.times[-1], problem.eeg.breaks)
+        flaws.append(Flaw("BAD_pulse_no_beats", gaps, "There are no heartbeats to correct by"))
     artefact, chosen = problem.estimate(times)
     if chosen.get("n_sources") == 0:
         notes.append(
@@ -177,58 +166,8 @@ def correct_pulse_with_record(
         subtract(samples[pick], artefact[row], eeg.factor, eeg.unusable.get(pick))
 
     map_channels(correct_row, problem.rows.tolist(), n_jobs, "Pulse artefact")
-    notes += _mark(corrected, flaws)
+    notes += mark(corrected, flaws)
     for note in notes:
-        warn(note, RuntimeWarning, module="mne_gradart")
+        warn(note)
     channels = tuple(raw.ch_names[pick] for pick in eeg.picks[problem.rows])
     return corrected, PulseRecord(times, source, step, channels, chosen, tuple(notes))
-
-
-def _unusable_samples(raw: mne.io.BaseRaw, problem: Problem) -> list[_Flaw]:
-    """One flaw for each set of channels that are missing or clipped at the same times."""
-    channels: dict[tuple[tuple[float, float], ...], list[str]] = {}
-    for pick, samples in problem.eeg.unusable.items():
-        if pick in problem.picks:
-            stretches = _joined(samples / raw.info["sfreq"])
-            channels.setdefault(tuple(stretches), []).append(raw.ch_names[pick])
-    flaws = [
-        _Flaw(
-            "BAD_pulse_no_signal",
-            list(stretches),
-            f"Samples of {', '.join(names)} are missing or clipped, and stay as they are,",
-            tuple(names),
-        )
-        for stretches, names in channels.items()
-    ]
-    if problem.loops is not None and problem.loops.unusable:
-        dead = [
-            samples
-            for pick, samples in problem.loops.unusable.items()
-            if pick in problem.loops.picks
-        ]
-        if dead:
-            stretches = _joined(np.vstack(dead) / raw.info["sfreq"])
-            flaws.append(_Flaw("BAD_pulse_no_loops", stretches, "Loops are missing or clipped"))
-    return flaws
-
-
-def _joined(stretches: Array) -> list[tuple[float, float]]:
-    joined: list[tuple[float, float]] = []
-    for start, stop in sorted(stretches.tolist()):
-        if joined and start - joined[-1][1] < _JOIN:
-            start, earlier_stop = joined.pop()
-            stop = max(stop, earlier_stop)
-        joined.append((start, stop))
-    return joined
-
-
-def _mark(raw: mne.io.BaseRaw, flaws: list[_Flaw]) -> list[str]:
-    """Annotate the flaws, and return a warning for each."""
-    for flaw in flaws:
-        for start, stop in flaw.stretches:
-            annotate(raw, start, stop, flaw.label, flaw.ch_names)
-    return [
-        f"{flaw.cause} at {in_words(flaw.stretches)}. See the {flaw.label} annotations."
-        for flaw in flaws
-        if flaw.stretches
-    ]

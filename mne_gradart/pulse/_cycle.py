@@ -7,7 +7,7 @@ import scipy
 
 from .._types import Array
 from ._base import Cycle, Signals
-from ._signal import TINY, band_pass, calm_weights, cut, match, smooth, unit_scales
+from ._signal import band_pass, calm_weights, cut, match, smooth, unit_scales
 
 USUAL_DELAY = 0.21  # seconds from R peak to artefact (Ferdousy and Aditya, 2014)
 LONGEST_INTERVAL = 2.2  # seconds
@@ -42,25 +42,29 @@ def locate_cycle(eeg: Signals, beats: Array) -> Cycle:
     before = (seconds >= delay - 0.6 * interval) & (seconds <= delay - 0.2 * interval)
     onset = seconds[before][np.argmin(power[before])]
     span = (seconds >= onset) & (seconds < onset + interval)
-    outer = _outer_beats(sources, typical[:, span], lags[span][0], beats * rate, interval * rate)
-    return Cycle(np.sort(np.r_[beats, outer / rate]), interval, float(onset), float(delay))
+    hidden = _hidden_beats(
+        sources, eeg.valid, typical[:, span], lags[span][0], beats * rate, interval * rate
+    )
+    return Cycle(np.sort(np.r_[beats, hidden / rate]), interval, float(onset), float(delay))
 
 
-def _outer_beats(x: Array, template: Array, first_lag: int, beats: Array, interval: float) -> Array:
-    """The beats before the first and after the last, whose artefacts reach into the recording."""
-    margin = round(3 * interval)
-    inside = np.pad(np.ones((1, x.shape[1])), ((0, 0), (margin, margin)))
+def _hidden_beats(
+    x: Array, valid: Array, template: Array, first_lag: int, beats: Array, interval: float
+) -> Array:
+    """Beats just outside what was recorded, whose artefacts reach into it. All in samples."""
+    margin, slack = round(12 * interval), round(0.3 * interval)
+    recorded = np.pad(valid, margin)
     products = match(np.pad(x, ((0, 0), (margin, margin))), template, first_lag)
-    energies = match(inside, np.sum(template**2, axis=0, keepdims=True), first_lag)
-    found = []
-    for edge, direction in ((beats[0], -1), (beats[-1], 1)):
-        expected = edge + direction * interval
-        if 0.3 * interval < expected < x.shape[1] - 0.3 * interval:
-            continue
-        near = np.arange(round(expected - 0.2 * interval), round(expected + 0.2 * interval))
-        gains = (2 * products - energies)[near + margin]  # the power that subtraction removes
-        if gains.max() > 0.01 * np.sum(template**2) + TINY:
-            found.append(near[np.argmax(gains)])
+    energies = match(1.0 * recorded[None], np.sum(template**2, axis=0, keepdims=True), first_lag)
+    gains = 2 * products - energies  # the power that subtracting a beat there removes
+    apart = np.diff(beats, prepend=-np.inf, append=np.inf) > 1.5 * interval
+    found: list[int] = []
+    for expected in np.sort(np.r_[beats[apart[:-1]] - interval, beats[apart[1:]] + interval]):
+        near = margin + round(expected) + np.arange(-slack, slack + 1)
+        best = near[np.argmax(gains[near])] - margin
+        alone = not found or best - found[-1] > interval / 2
+        if alone and not recorded[near].all() and gains[near].max() > 0.01 * np.sum(template**2):
+            found.append(best)
     return np.array(found, float)
 
 
@@ -69,12 +73,14 @@ def local_intervals(beats: Array) -> Array:
     return scipy.ndimage.median_filter(np.diff(beats), 15, mode="mirror")
 
 
-def beatless_stretches(beats: Array, duration: float) -> list[tuple[float, float]]:
+def beatless_stretches(beats: Array, duration: float, breaks: Array) -> list[tuple[float, float]]:
     """Stretches, in seconds, in which the rhythm calls for beats and there are none."""
     intervals = np.diff(beats)
     usual = np.minimum(local_intervals(beats), 1.5 * np.median(intervals))
     # The pause after a premature beat may be longer by as much as that beat came early.
     early = np.clip(usual - np.r_[usual[0], intervals[:-1]], 0, usual / 2)
+    # A break joins the better part of two intervals.
+    early[np.diff(np.searchsorted(breaks, beats)) > 0] = 0.8 * np.median(intervals)
     stretches = [
         (beats[index] + usual[index] / 2, beats[index + 1])
         for index in np.flatnonzero(intervals > _GAP * usual + early)

@@ -64,8 +64,3 @@ def spline_design(beats: Array, knots: Array, n_times: int, rate: float) -> Any:
 def for_each_beat(block: Array, n_beats: int) -> Any:
     """The sparse matrix with `block` along its diagonal, once for each beat."""
     return scipy.sparse.kron(scipy.sparse.eye_array(n_beats), block, format="csr")
-
-
-def same_for_all_beats(n_knots: int, n_beats: int) -> Any:
-    """The sparse matrix that gives every beat the same waveform."""
-    return scipy.sparse.kron(np.ones((n_beats, 1)), scipy.sparse.eye_array(n_knots), format="csr")

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 import scipy
 
 from .._types import Array
 from ._base import Signals
 from ._signal import TINY, band_pass, cut, vertex
-from ._tracking import REFRACTORY, Track, envelope, first_guess, follow
+from ._tracking import POOR_MATCH, REFRACTORY, Track, envelope, first_guess, follow
 
 _QRS_BAND = (8.0, 35.0)  # Hz
-_SHARP_BAND = (15.0, 45.0)  # Hz: here the QRS outweighs any T wave
 _PAST_T_WAVE = 0.38  # seconds after an R peak
 
 
@@ -29,35 +30,59 @@ def track_ecg(ecg: Signals) -> Track | None:
     if track is None:
         return None
     beats = track.beats + _r_peak_lag(x, rate, track.beats)
-    others = _beats_of_other_shape(x, rate, beats)
-    beats, matches = np.r_[beats, others], np.r_[track.matches, np.ones(others.size)]
+    beats, matches = _with_other_shapes(x, rate, beats, track.matches)
     order = np.argsort(beats)
     order = order[(beats[order] >= 0) & (beats[order] <= (x.shape[1] - 1) / rate)]
     return Track(beats[order], matches[order], track.clarity) if order.size > 3 else None
 
 
 def _r_peak_lag(x: Array, rate: float, beats: Array) -> float:
-    """Seconds from `beats` to the tallest peak within the sharpest part of the median beat."""
+    """Seconds from `beats` to the R peak of the median beat.
+
+    The T wave may be taller, but is blunter. At 7 T the flow of blood makes peaks as sharp as
+    the R wave, but they follow it.
+    """
     half = round(min(0.5, np.median(np.diff(beats)) / 2) * rate)
     lags = np.arange(-half - round(0.2 * rate), half + round(0.2 * rate) + 1)
-    typical = np.median(cut(x, beats * rate, lags), axis=1)
-    sharpness = envelope(band_pass(typical, rate, *_SHARP_BAND), rate, 0.03)
-    centre = lags[np.argmax(sharpness * (np.abs(lags) <= half))]
-    peaked = np.abs(band_pass(typical[0], rate, 5.0))
-    peak = np.argmax(peaked * (np.abs(lags - centre) <= 0.04 * rate))
-    return float(lags[peak] + vertex(*peaked[peak - 1 : peak + 2])) / rate
+    typical = np.median(cut(x, beats * rate, lags), axis=1)[0]
+    height = np.abs(typical)
+    peaks = scipy.signal.find_peaks(height)[0]
+    if not peaks.size:
+        return 0.0
+    sharpness = np.abs(np.diff(typical, 2))[peaks - 1]
+    sharpest = np.argmax(sharpness * (np.abs(lags[peaks]) <= half))
+    rivals = (sharpness >= 0.6 * sharpness[sharpest]) & (peaks >= peaks[sharpest] - 0.12 * rate)
+    peak = peaks[np.argmax(rivals & (height[peaks] >= 0.4 * height[peaks[sharpest]]))]
+    return float(lags[peak] + vertex(*height[peak - 1 : peak + 2])) / rate
 
 
-def _beats_of_other_shape(x: Array, rate: float, beats: Array) -> Array:
+def _with_other_shapes(x: Array, rate: float, beats: Array, matches: Array) -> tuple[Array, Array]:
+    """Add the ventricular beats, in place of the poor matches that their T waves make."""
+    strength = np.sqrt(envelope(band_pass(x, rate, *_QRS_BAND), rate, 0.05))
+    sure = matches >= POOR_MATCH
+    if sure.sum() < 3:
+        return beats, matches
+    keep, others = np.ones(beats.size, bool), []
+    for time in _beats_of_other_shape(x, strength, rate, beats[sure]):
+        # The poor matches between the same two sure beats compete with it.
+        rivals = np.flatnonzero(~sure & (np.cumsum(sure) == np.searchsorted(beats[sure], time)))
+        here, *there = np.interp(np.r_[time, beats[rivals]] * rate, np.arange(x.size), strength)
+        after = beats[rivals] - time
+        in_its_wake = (after > -0.1) & (after < _PAST_T_WAVE) & (np.abs(after) > 0.02)
+        if in_its_wake.all() and here > 0.8 * max(there, default=0):
+            keep[rivals] = False
+            others.append(time)
+    return np.r_[beats[keep], others], np.r_[matches[keep], np.ones(len(others))]
+
+
+def _beats_of_other_shape(x: Array, strength: Array, rate: float, beats: Array) -> Array:
     """Ventricular beats: as steep as a QRS, alone in an interval that has room for a beat."""
-    qrs = band_pass(x, rate, *_QRS_BAND)
-    strength = np.sqrt(envelope(qrs, rate, 0.05))
     usual = np.median(cut(strength, beats * rate, np.arange(-3, 4)).max(axis=1))
     intervals = np.diff(beats)
     short = scipy.ndimage.percentile_filter(intervals, 25, 31, mode="mirror")
     peaks = scipy.signal.find_peaks(strength, 0.45 * usual, distance=round(REFRACTORY * rate))[0]
     found, coupled = [], []
-    for index, (start, stop) in enumerate(zip(beats[:-1], beats[1:], strict=True)):
+    for index, (start, stop) in enumerate(itertools.pairwise(beats)):
         earliest = start + np.clip(0.45 * short[index], REFRACTORY, _PAST_T_WAVE)
         inside = peaks[slice(*np.searchsorted(peaks, [earliest * rate, (stop - 0.3) * rate]))]
         if not inside.size:

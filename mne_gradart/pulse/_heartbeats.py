@@ -10,8 +10,10 @@ from mne.utils import logger, warn
 from threadpoolctl import threadpool_limits
 
 from .._mne import check_raw
+from .._spans import true_runs
 from .._types import Array, Verbose
 from ._base import Signals
+from ._breaks import find_breaks
 from ._channels import ecg_picks, eeg_picks, index_of, loop_picks, without_bads
 from ._cycle import (
     LONGEST_INTERVAL,
@@ -23,15 +25,14 @@ from ._cycle import (
 )
 from ._ecg import track_ecg
 from ._given import FEWEST_BEATS, check_recording
-from ._signal import runs, smooth
-from ._tracking import Track, envelope, first_guess, follow
+from ._signal import smooth
+from ._tracking import POOR_MATCH, Track, envelope, first_guess, follow
 from ._working import read_working_copy
 
 _ECG_RATE, _EEG_RATE = 250.0, 125.0  # Hz
 _SHORTEST_INTERVAL = 0.33  # seconds, as the median of a recording
 _CLEAR, _UNMISTAKABLE = 5.5, 8.0  # standard deviations above the noise; noise alone reaches 4
 _STEADY = 0.1  # the irregularity under which a faint shape is believed
-_POOR_MATCH = 0.65
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,13 +77,9 @@ def find_heartbeats(
     check_recording(raw)
     found = search_heartbeats(raw, ch_name)
     for note in found.notes:
-        warn(note, RuntimeWarning, module="mne_gradart")
-    if unsure := sorted(found.doubtful + beatless_stretches(found.beats, raw.times[-1])):
-        warn(
-            f"Heartbeats are missing or uncertain at {in_words(unsure)}. Look at those stretches.",
-            RuntimeWarning,
-            module="mne_gradart",
-        )
+        warn(note)
+    if unsure := sorted(found.doubtful + _gaps(raw, found.beats)):
+        warn(f"Heartbeats are missing or uncertain at {in_words(unsure)}. Look at those stretches.")
     return found.beats
 
 
@@ -112,6 +109,10 @@ def search_heartbeats(
     rate = 60 / np.median(np.diff(track.beats))
     logger.info(f"Found {track.beats.size} heartbeats, {rate:.0f} a minute, from {source}")
     return Heartbeats(track.beats, source, _doubtful(track), notes)
+
+
+def _gaps(raw: mne.io.BaseRaw, beats: Array) -> list[tuple[float, float]]:
+    return beatless_stretches(beats, raw.times[-1], find_breaks(raw) / raw.info["sfreq"])
 
 
 def _merit(track: Track) -> float:
@@ -160,7 +161,7 @@ def _from_eeg(raw: mne.io.BaseRaw, n_jobs: int | None) -> Track:
 
 def _completed_from_eeg(raw: mne.io.BaseRaw, ecg: Track, n_jobs: int | None) -> Track:
     """Where the ECG fails, take the beats that the pulse artefact shows."""
-    failures = _doubtful(ecg) + beatless_stretches(ecg.beats, raw.times[-1])
+    failures = _doubtful(ecg) + _gaps(raw, ecg.beats)
     if not failures or not (eeg := _read_artefact(raw, n_jobs)):
         return ecg
 
@@ -195,6 +196,6 @@ def _offsets(times: Array, others: Array) -> Array:
 
 def _doubtful(track: Track) -> list[tuple[float, float]]:
     """Stretches in which most beats match poorly."""
-    poor = smooth((track.matches < _POOR_MATCH).astype(float), 5) > 0.5
+    poor = smooth((track.matches < POOR_MATCH).astype(float), 5) > 0.5
     beats = track.beats.tolist()
-    return [(beats[start], beats[min(stop, len(beats) - 1)]) for start, stop in runs(poor)]
+    return [(beats[start], beats[min(stop, len(beats) - 1)]) for start, stop in true_runs(poor)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -11,14 +12,14 @@ import scipy
 from .._steps import option
 from .._types import Array, Chosen
 from ._base import BeatMethod, Cycle, Signals
-from ._design import Whitener, for_each_beat, same_for_all_beats, spline_design
+from ._design import Whitener, for_each_beat, spline_design
 from ._signal import TINY, cut, match, roots, shrink, smooth, vertex
 from ._variation import Basis, fit_drift, fit_variation
 
 _KNOT_STEP = 0.01  # seconds: waveforms reach about 40 Hz
-_BEFORE, _AFTER = 0.5, 1.0  # seconds around its peak that a beat's artefact may cover
+_BEFORE, _AFTER = 0.45, 0.9  # seconds around its peak that a beat's artefact may cover
 _PIECE, _OVERLAP = 600.0, 10.0  # seconds: longer recordings are fitted in pieces
-_ROUNDS = 4
+_ROUNDS = 2
 _LARGEST_SHIFT = 0.06  # seconds by which a round may move a beat
 _CLEAR_BEAT = 25.0  # whitened energy below which aligning beats would align the EEG instead
 
@@ -55,7 +56,7 @@ class JointFit(BeatMethod):
         knots = cycle.delay + np.arange(-_BEFORE, _AFTER, max(_KNOT_STEP, 1.2 / eeg.rate))
         artefact, total = np.zeros_like(eeg.data), np.zeros(n_times)
         counts = [(0, 0)]
-        for start, stop in zip(edges[:-1], edges[1:], strict=True):
+        for start, stop in itertools.pairwise(edges):
             span = slice(max(start - overlap, 0), min(stop + overlap, n_times))
             piece = Signals(eeg.data[:, span].astype(float), eeg.rate, eeg.valid[span])
             beats = cycle.beats - span.start / eeg.rate
@@ -76,50 +77,76 @@ class JointFit(BeatMethod):
     def _fit(self, eeg: Signals, beats: Array, knots: Array) -> tuple[Array, int, int]:
         """The artefact, the rank of the mean beat and the number of modes of variation."""
         x, rng = eeg.data, np.random.default_rng(0)
-        shared = same_for_all_beats(knots.size, beats.size)
-        splines = spline_design(beats, knots, x.shape[1], eeg.rate)
-        background = x - _rough_mean(x, splines @ shared, eeg.valid)
-        changes, n_components = np.zeros_like(x), 0
-        for round_ in range(_ROUNDS):
-            whitener = Whitener.learn(background, eeg.rate, eeg.valid)
-            white_splines = whitener.design(splines)
-            design = white_splines @ shared
-            gram = (design.T @ design).toarray()
-            mean, rank = _fit_mean(gram, design.T @ whitener.signals(x).T)
-            if not rank:
+        splines = spline_design(_aligned(eeg, beats, knots), knots, x.shape[1], eeg.rate)
+        background = x - _rough_mean(eeg, splines, beats.size)
+        # What is artefact depends on what is EEG, and the other way round.
+        for _ in range(_ROUNDS):
+            mean = _MeanBeat.fit(eeg, background, splines, beats.size)
+            if not mean.rank:
                 return np.zeros_like(x), 0, 0
-            steady = whitener.mixing @ (splines @ shared @ mean).T
-            changes[:] = 0
-            background = x - steady
-            if round_ < 2 and np.sum(mean * (gram @ mean)) > _CLEAR_BEAT * beats.size:
-                white = whitener.signals(background) + (design @ mean).T
-                beats = beats + _shifts(white, mean, whitener, beats, knots, eeg.rate)
-                splines = spline_design(beats, knots, x.shape[1], eeg.rate)
-                background = x - _rough_mean(x, splines @ shared, eeg.valid)
-                continue
-            basis = Basis.around(mean, gram / beats.size, knots)
+            whitener, basis = mean.whitener, Basis.around(mean.waveforms, mean.gram, knots)
             each = for_each_beat(basis.waveforms, beats.size)
-            waves, white_waves = splines @ each, white_splines @ each
-            residual = whitener.signals(background)
+            waves, white_waves = splines @ each, mean.white_splines @ each
+            steady = whitener.mixing @ (_summed(splines, beats.size) @ mean.waveforms).T
+            residual = whitener.signals(x - steady)
             if self.drift:
                 drift = fit_drift(residual, white_waves, beats.size)
-                changes += whitener.mixing @ (waves @ drift).T
+                steady += whitener.mixing @ (waves @ drift).T
                 residual -= (white_waves @ drift).T
             best, drawn, n_components = fit_variation(
                 basis.patterns.T @ residual, white_waves, basis, self.max_components, rng
             )
             patterns = whitener.mixing @ basis.patterns
-            background -= changes + patterns @ (waves @ drawn).T
-            changes += patterns @ (waves @ best).T
-        return steady + changes, rank, n_components
+            background = x - steady - patterns @ (waves @ drawn).T
+        return steady + patterns @ (waves @ best).T, mean.rank, n_components
 
 
-def _rough_mean(x: Array, design: Any, valid: Array) -> Array:
+@dataclass(frozen=True, eq=False)
+class _MeanBeat:
+    """The mean beat of the whitened channels."""
+
+    whitener: Whitener
+    white_splines: Any
+    gram: Array  # the products of one beat's whitened splines
+    waveforms: Array  # shape (n_knots, n_channels)
+    rank: int
+
+    @classmethod
+    def fit(cls, eeg: Signals, background: Array, splines: Any, n_beats: int) -> _MeanBeat:
+        whitener = Whitener.learn(background, eeg.rate, eeg.valid)
+        white_splines = whitener.design(splines)
+        design = _summed(white_splines, n_beats)
+        gram = (design.T @ design).toarray()
+        waveforms, rank = _fit_mean(gram, design.T @ whitener.signals(eeg.data).T)
+        return cls(whitener, white_splines, gram / n_beats, waveforms, rank)
+
+
+def _summed(splines: Any, n_beats: int) -> Any:
+    """The design that gives every beat the same waveform."""
+    each = scipy.sparse.eye_array(splines.shape[1] // n_beats)
+    return splines @ scipy.sparse.kron(np.ones((n_beats, 1)), each, format="csr")
+
+
+def _aligned(eeg: Signals, beats: Array, knots: Array) -> Array:
+    """The beats moved onto their artefacts, whose delay varies with the blood pressure."""
+    for _ in range(_ROUNDS):
+        splines = spline_design(beats, knots, eeg.valid.size, eeg.rate)
+        background = eeg.data - _rough_mean(eeg, splines, beats.size)
+        mean = _MeanBeat.fit(eeg, background, splines, beats.size)
+        if np.sum(mean.waveforms * (mean.gram @ mean.waveforms)) < _CLEAR_BEAT:
+            break
+        white = mean.whitener.signals(eeg.data)
+        beats = beats + _shifts(white, mean.waveforms, mean.whitener, beats, knots, eeg.rate)
+    return beats
+
+
+def _rough_mean(eeg: Signals, splines: Any, n_beats: int) -> Array:
     """The plain least-squares mean beat, played at every beat."""
-    recorded = scipy.sparse.diags_array(valid.astype(float)) @ design
+    design = _summed(splines, n_beats)
+    recorded = scipy.sparse.diags_array(eeg.valid.astype(float)) @ design
     gram = (recorded.T @ recorded).toarray()
     gram += (1e-3 * gram.diagonal().max() + TINY) * np.eye(len(gram))
-    return (design @ np.linalg.solve(gram, recorded.T @ x.T)).T
+    return (design @ np.linalg.solve(gram, recorded.T @ eeg.data.T)).T
 
 
 def _fit_mean(gram: Array, products: Array) -> tuple[Array, int]:
@@ -135,7 +162,7 @@ def _fit_mean(gram: Array, products: Array) -> tuple[Array, int]:
     for _ in range(5):
         waveforms = np.linalg.solve(gram + np.diag(ridge), clean)
         envelope = smooth(np.mean(waveforms**2, axis=1), 15)
-        ridge = 1 / (envelope + 1e-6 * envelope.max())
+        ridge = 1 / (envelope + 0.05 * envelope.max())
     return waveforms @ right, values.size
 
 

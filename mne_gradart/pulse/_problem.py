@@ -10,7 +10,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .._types import Array, Chosen
-from ._base import BeatMethod, PulseMethod
+from ._base import BeatMethod, PulseMethod, Signals
+from ._breaks import across_breaks
 from ._channels import eeg_picks, loop_picks, picks_to_correct, without_bads
 from ._cycle import locate_cycle
 from ._loops import CarbonWireLoops
@@ -37,12 +38,16 @@ class Problem:
         # One BLAS thread: the sums, and so the result, are then the same on any number of cores.
         with threadpool_limits(1):
             if isinstance(self.method, BeatMethod):
-                cycle = locate_cycle(self.eeg.signals, beats)
-                artefact, chosen = self.method._estimate(self.eeg.signals, cycle)
-                return artefact, {"delay": round(cycle.delay, 3), **chosen}
+                return across_breaks(self._by_beats, self.eeg.signals, beats, self.eeg.breaks)
             assert isinstance(self.method, CarbonWireLoops)
             assert self.loops is not None
             return self.method._regress(self.eeg.signals, self.loops.signals)
+
+    def _by_beats(self, eeg: Signals, beats: Array) -> tuple[Array, Chosen]:
+        assert isinstance(self.method, BeatMethod)
+        cycle = locate_cycle(eeg, beats)
+        artefact, chosen = self.method._estimate(eeg, cycle)
+        return artefact, {"delay": round(cycle.delay, 3), **chosen}
 
 
 def read_problem(

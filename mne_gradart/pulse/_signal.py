@@ -25,11 +25,6 @@ def smooth(x: Array, width: float) -> Array:
     return scipy.ndimage.uniform_filter1d(x, 2 * round(width / 2) + 1, mode="reflect")
 
 
-def runs(mask: Array) -> Array:
-    """Start and stop of each run of True, shape (n_runs, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
 def cut(x: Array, at: Array, lags: Array) -> Array:
     """The samples `lags` after each sample `at`, shape (..., n_at, n_lags); 0 beyond the ends."""
     index = np.round(at).astype(int)[:, None] + lags

@@ -69,7 +69,8 @@ def _median(rows: Array, counted: Array) -> Array:
 class _SlidingTemplate(BeatMethod):
     window: int = option(30, "neighbouring beats in each template", int, minimum=_FEWEST)
 
-    def _centre(self, rows: Array, counted: Array) -> Array:
+    def _centre(self, rows: Array, counted: Array, away: Array) -> Array:
+        """The template of each beat, from neighbours that are `away` beats from it."""
         raise NotImplementedError
 
     def _estimate(self, eeg: Signals, cycle: Cycle) -> tuple[Array, Chosen]:
@@ -85,9 +86,10 @@ class _SlidingTemplate(BeatMethod):
                 first = np.clip(np.searchsorted(usable, beats) - size // 2, 0, usable.size - size)
                 near = usable[first[:, None] + np.arange(size)]
                 # A beat stays out of its own template, or its spikes would lose amplitude.
-                counted = windows.own[near] & (near != beats[:, None])[..., None]
+                away = (near - beats[:, None])[..., None]
+                counted = windows.own[near] & (away != 0)
                 trust = np.minimum(counted.sum(axis=1) / _FEWEST, 1)
-                templates[beats] = trust * self._centre(rows[near], counted)
+                templates[beats] = trust * self._centre(rows[near], counted, away)
             estimate[:] = windows.paste(templates)
         return artefact, {}
 
@@ -101,14 +103,21 @@ class MeanBeat(_SlidingTemplate):
     window : int
         The number of neighbouring beats. The template holds about ``1 / window`` of the EEG's
         power; a shorter window follows changes faster.
+    weights : "equal" | "gaussian"
+        Gaussian weights favour the nearest beats, with a standard deviation of ``window / 4``.
     """
 
     name: ClassVar[str] = "mean"
     summary: ClassVar[str] = "subtraction of a sliding mean beat"
     citation: ClassVar[str] = "Ferreira, 2020"
 
-    def _centre(self, rows: Array, counted: Array) -> Array:
-        return np.sum(rows * counted, axis=1) / np.maximum(counted.sum(axis=1), 1)
+    weights: str = option("equal", "how the neighbours count", choices=("equal", "gaussian"))
+
+    def _centre(self, rows: Array, counted: Array, away: Array) -> Array:
+        weights = counted.astype(float)
+        if self.weights == "gaussian":
+            weights *= np.exp(-0.5 * (4 * away / self.window) ** 2) + 1e-6
+        return np.sum(rows * weights, axis=1) / (weights.sum(axis=1) + TINY)
 
 
 @dataclass(frozen=True)
@@ -125,7 +134,7 @@ class MedianBeat(_SlidingTemplate):
     summary: ClassVar[str] = "subtraction of a sliding median beat"
     citation: ClassVar[str] = "Ferreira, 2020"
 
-    def _centre(self, rows: Array, counted: Array) -> Array:
+    def _centre(self, rows: Array, counted: Array, away: Array) -> Array:
         return _median(rows, counted)
 
 

@@ -12,6 +12,7 @@ from ._cycle import LONGEST_INTERVAL, local_intervals
 from ._signal import TINY, apply_filter, cut, match, roots, smooth, vertex, whitening_filter
 
 REFRACTORY = 0.27  # seconds within which no beat follows another
+POOR_MATCH = 0.65
 _SEEDS = 24
 _SEED_SPAN = 120.0  # seconds on which seeds are tried
 _ROUNDS = 4

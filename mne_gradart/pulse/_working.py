@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
 
+import mne
 import numpy as np
 import scipy
 from joblib import Parallel, delayed
 
+from .._spans import true_runs
 from .._types import Array
 from ._base import Signals
-from ._signal import band_pass, runs
-
-if TYPE_CHECKING:
-    import mne
+from ._breaks import find_breaks
+from ._signal import band_pass
 
 _BLOCK = 2**24  # samples read at a time
 _HIGH_PASS = 0.25  # Hz: well under the slowest heart
@@ -32,6 +31,7 @@ class WorkingCopy:
     picks: Array  # the Raw's index of each row; flat channels are left out
     factor: int
     unusable: dict[int, Array]  # by the Raw's index: runs of missing or clipped samples
+    breaks: Array  # seconds
 
 
 def read_working_copy(
@@ -43,11 +43,11 @@ def read_working_copy(
     data = np.empty((len(picks), -(-raw.n_times // factor)), np.float32)
     missing = np.zeros(data.shape, bool)
     live: list[int] = []
-    unusable = {}
+    unusable, breaks = {}, find_breaks(raw)
     step = max(1, _BLOCK // raw.n_times)
     for block in (picks[start : start + step] for start in range(0, len(picks), step)):
         reduced = Parallel(n_jobs=n_jobs, require="sharedmem")(
-            delayed(_reduce)(x, sfreq, factor) for x in raw.get_data(block, verbose="error")
+            delayed(_reduce)(x, sfreq, factor, breaks) for x in raw.get_data(block, verbose="error")
         )
         for pick, (slow, gaps) in zip(block.tolist(), reduced, strict=True):
             if gaps.size:
@@ -59,7 +59,8 @@ def read_working_copy(
                 live.append(pick)
     data = data[: len(live)]
     valid = _fill_from_other_channels(data, missing[: len(live)])
-    return WorkingCopy(Signals(data, sfreq / factor, valid), np.array(live, int), factor, unusable)
+    signals = Signals(data, sfreq / factor, valid)
+    return WorkingCopy(signals, np.array(live, int), factor, unusable, breaks / sfreq)
 
 
 def subtract(x: Array, artefact: Array, factor: int, unusable: Array | None) -> None:
@@ -84,23 +85,28 @@ def _resample(x: Array, up: int, down: int) -> Array:
     return resampled[9 * up : -9 * up]
 
 
-def _reduce(x: Array, sfreq: float, factor: int) -> tuple[Array | None, Array]:
+def _reduce(x: Array, sfreq: float, factor: int, breaks: Array) -> tuple[Array | None, Array]:
     """One channel at the low rate, or None if it has no signal, and its unusable runs."""
     unusable = ~np.isfinite(x)
     finite = x[~unusable] if unusable.any() else x
     if not finite.size or (low := finite.min()) == (high := finite.max()):
-        return None, runs(unusable)
+        return None, true_runs(unusable)
     for extreme in (x == low, x == high):
         if np.count_nonzero(extreme[1:] & extreme[:-1]) >= max(4, _CLIPPING * sfreq):
             unusable |= extreme
-    held = runs(x[1:] == x[:-1])
+    held = true_runs(x[1:] == x[:-1])
     for start, stop in held[held[:, 1] - held[:, 0] >= _DROPOUT * sfreq]:
         unusable[start : stop + 1] = True
     if unusable.all():
-        return None, runs(unusable)
+        return None, true_runs(unusable)
     if unusable.any():
         x[unusable] = np.interp(np.flatnonzero(unusable), np.flatnonzero(~unusable), x[~unusable])
-    return band_pass(_resample(x - x[0], 1, factor), sfreq / factor, _HIGH_PASS), runs(unusable)
+    if breaks.size:  # the offset jumps there, and the filters would ring on it
+        jumps = np.cumsum(np.r_[0, x[breaks] - x[breaks - 1]])
+        x -= np.repeat(jumps, np.diff(np.r_[0, breaks, x.size]))
+    return band_pass(_resample(x - x[0], 1, factor), sfreq / factor, _HIGH_PASS), true_runs(
+        unusable
+    )
 
 
 def _fill_from_other_channels(data: Array, missing: Array) -> Array:
