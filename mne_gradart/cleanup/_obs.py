@@ -84,7 +84,9 @@ class OBS(Cleanup):
         if not len(shapes):
             return 0.0, 0
         basis = _above_eeg(courses.T @ epochs.cut(level), shapes)
-        return epochs.paste(courses @ (basis * np.float32(scale))), len(basis)
+        basis -= basis.mean(axis=1, keepdims=True)  # an epoch keeps its mean
+        weights = _above_eeg(courses.T, (courses * np.linalg.norm(shapes, axis=1)).T)
+        return epochs.paste(weights.T @ (basis * np.float32(scale))), len(basis)
 
 
 def _whiten(x: Array, grid: Grid) -> Array:
@@ -155,10 +157,9 @@ def _variance_anywhere(x: Array, shapes: Array) -> Array:
     return responses @ binned / len(power) / np.sum(shapes**2, axis=1)
 
 
-def _above_eeg(basis: Array, whitened: Array) -> Array:
-    """The basis, kept only at frequencies where it is more than the EEG averaged into it."""
+def _above_eeg(rows: Array, whitened: Array) -> Array:
+    """Each row, kept at the frequencies where it stands above the EEG, which whitened is 1."""
     power = scipy.fft.dct(whitened, norm="ortho") ** 2
     power = scipy.ndimage.convolve1d(power, np.full(5, 1 / 5))
     gain = 1 - 2 / np.maximum(power, 2)
-    gain[:, 0] = 0  # an epoch keeps its mean
-    return scipy.fft.idct(scipy.fft.dct(basis, norm="ortho") * gain, norm="ortho")
+    return scipy.fft.idct(scipy.fft.dct(rows, norm="ortho") * gain, norm="ortho")

@@ -35,7 +35,7 @@ def test_finds_the_rank_of_a_known_residual(rank, channel):
     cleaned, chosen = OBS().apply(x, channel.context())
     assert chosen == {"n_components": [rank]}
     assert channel.fidelity(x) < -10
-    assert 7 < channel.fidelity(cleaned) < 25
+    assert 12 < channel.fidelity(cleaned) < 30
 
 
 def test_a_given_rank_spares_the_slow_eeg(channel):
