@@ -71,7 +71,7 @@ class Events:
         for column in self.label_columns:
             rows = defaultdict(list)
             for index, value in enumerate(self.table.columns[column]):
-                rows[value].append(index)
+                rows[re.sub(r"^(\d+)[.,]0+$", r"\1", value)].append(index)  # pandas writes 10.0
             rows.pop(NA, None)
             for value, indices in rows.items():
                 meanings = _meanings(self.sidecar, column, value)

@@ -130,14 +130,13 @@ class Table:
     def numbers(self, name: str) -> Array:
         """A column as numbers; NaN for "n/a", and throughout if there is no such column."""
         cells = self.columns.get(name, [NA] * len(self.lines))
-        # Beside decimal points, a comma may as well set off thousands.
-        points = any("." in cell for cell in cells)
+        doubtful = _commas_may_mean_thousands(cells)
         values = np.full(len(cells), np.nan)
         for index, cell in enumerate(cells):
             if cell.lower() in _NO_NUMBER:
                 continue
             number = to_number(cell)
-            if number is None or (points and "," in cell):
+            if number is None or (doubtful and "," in cell):
                 raise _fault(
                     self.path,
                     f"has {cell[:40]!r} for {name} in line {self.lines[index]}",
@@ -145,6 +144,15 @@ class Table:
                 )
             values[index] = number
         return values
+
+
+def _commas_may_mean_thousands(cells: Sequence[str]) -> bool:
+    """As they do beside decimal points, or in a column such as 500, 900, 1,300."""
+    commas = [cell for cell in cells if "," in cell]
+    if not commas or any("." in cell for cell in cells):
+        return bool(commas)
+    whole = any(cell.isdecimal() and cell != "0" for cell in cells)
+    return whole and all(re.fullmatch("[1-9][0-9]{0,2},[0-9]{3}", cell) for cell in commas)
 
 
 def read_table(path: Path, key: str, known: Sequence[str] = ()) -> Table:

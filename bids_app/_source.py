@@ -16,10 +16,11 @@ from mne_gradart.provenance._build import describe_files, json_text
 
 from ._bold import Bold, find_bold
 from ._channels import Rows, apply_channels
-from ._dataset import Run
+from ._dataset import Run, entities_of
 from ._errors import AppError, Exit
 from ._events import Events, read_events
 from ._job import Job
+from ._output import SOURCE
 from ._sidecars import check_sidecar, read_json, read_table, to_number, tsv_text
 
 _OWN_SIDECARS = ("eeg.json", "channels.tsv", "channels.json", "events.tsv", "events.json")
@@ -78,12 +79,22 @@ def open_source(run: Run) -> Source:
         channels_sidecar=read_json(run.sidecars("channels.json")),
         events=read_events(run, raw),
         bold=find_bold(run),
-        positions={
-            path.relative_to(run.root): _position_text(path)
-            for ending in _POSITION_SIDECARS
-            for path in run.sidecars(ending)
-        },
+        positions=_positions(run),
     )
+
+
+def _positions(run: Run) -> dict[Path, str]:
+    texts = {
+        path.relative_to(run.root): _position_text(path)
+        for ending in _POSITION_SIDECARS
+        for path in run.sidecars(ending)
+    }
+    # In a derivative, a space that is no standard template must say what it refers to.
+    for table in [path for path in texts if path.suffix == ".tsv" and "space" in entities_of(path)]:
+        sidecar = table.with_suffix(".json")
+        reference = {"SpatialReference": f"bids:{SOURCE}:{table.as_posix()}"}
+        texts[sidecar] = json_text(reference | json.loads(texts.get(sidecar, "{}")))
+    return texts
 
 
 def _position_text(path: Path) -> str:

@@ -14,16 +14,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import mne
 import numpy as np
 
+from . import evaluation
+from ._gradient import correct_gradient_with_record
 from ._mne import annotation_onsets, check_raw, writable_raw
+from ._record import GradientRecord
 from ._resample import Resampling, resample
 from ._settings import Settings
 from ._types import Array
+from .pulse import PulseRecord, correct_pulse_with_record, find_heartbeats
 from .timing import ScannerTiming
 
 if TYPE_CHECKING:
-    from ._gradient import GradientRecord
     from .evaluation import Evaluation, PulseEvaluation
-    from .pulse import PulseRecord
 
 Measure = TypeVar("Measure")
 
@@ -132,16 +134,17 @@ def run_pipeline(
         raise ValueError(f"ecg={settings.ecg!r} is no channel. Choose from: {raw.ch_names}.")
     memmap = None if scratch is None or raw.preload else scratch / "corrected.dat"
     messages: list[str] = []
-    gradient = pulse = evaluation = pulse_evaluation = None
+    gradient = pulse = measured = pulse_measured = None
     with collected_warnings(messages):
         if settings.method is None:
             result = writable_raw(raw, copy=True, memmap=memmap)
         else:
             result, gradient = _correct_gradient(raw, settings, timing, reference, memmap, n_jobs)
             if evaluate:
-                evaluation = _measured(partial(_evaluate, raw, result, gradient))
+                scope = {"timing": gradient.timing, "picks": list(gradient.channels)}
+                measured = _measured(partial(evaluation.evaluate_correction, raw, result, **scope))
         if settings.pulse is not None:
-            pulse, pulse_evaluation = _correct_pulse(result, settings, beats, evaluate, n_jobs)
+            pulse, pulse_measured = _correct_pulse(result, settings, beats, evaluate, n_jobs)
         added = Counter(marks_of(result)) - Counter(marks_of(raw))
         if resampling is not None:
             result = resample(result, resampling, scratch and scratch / "resampled.dat", n_jobs)
@@ -155,8 +158,8 @@ def run_pipeline(
         gradient=gradient,
         pulse=pulse,
         resampling=resampling,
-        evaluation=evaluation,
-        pulse_evaluation=pulse_evaluation,
+        evaluation=measured,
+        pulse_evaluation=pulse_measured,
         marks=tuple(added.elements()),
         warnings=tuple(dict.fromkeys([*messages, *recorded])),
     )
@@ -182,8 +185,6 @@ def _correct_gradient(
     memmap: Path | None,
     n_jobs: int | None,
 ) -> tuple[mne.io.BaseRaw, GradientRecord]:
-    from ._gradient import correct_gradient_with_record
-
     return correct_gradient_with_record(
         raw,
         settings.method,
@@ -208,23 +209,16 @@ def _measured(measure: Callable[[], Measure]) -> Measure | None:
         return None
 
 
-def _evaluate(raw: mne.io.BaseRaw, corrected: mne.io.BaseRaw, record: GradientRecord) -> Evaluation:
-    from .evaluation import evaluate_correction
-
-    return evaluate_correction(raw, corrected, timing=record.timing, picks=list(record.channels))
-
-
 def _correct_pulse(
     raw: mne.io.BaseRaw, settings: Settings, beats: Array | None, evaluate: bool, n_jobs: int | None
 ) -> tuple[PulseRecord, PulseEvaluation | None]:
     """Correct `raw` in place."""
-    from .evaluation import evaluate_pulse_correction, snapshot_pulse
-    from .pulse import correct_pulse_with_record, find_heartbeats
-
     method, picks = settings.pulse, settings.picks and list(settings.picks)
     if beats is None and settings.ecg is not None:
         beats = find_heartbeats(raw, ch_name=settings.ecg)
-    before = _measured(lambda: snapshot_pulse(raw, method, picks=picks)) if evaluate else None
+    before = (
+        _measured(lambda: evaluation.snapshot_pulse(raw, method, picks=picks)) if evaluate else None
+    )
     _, record = correct_pulse_with_record(
         raw, method, beats=beats, picks=picks, copy=False, n_jobs=n_jobs
     )
@@ -232,5 +226,7 @@ def _correct_pulse(
         return record, None
     used = record.beats if record.beats.size else None
     return record, _measured(
-        lambda: evaluate_pulse_correction(before, raw, beats=used, method=method, picks=picks)
+        lambda: evaluation.evaluate_pulse_correction(
+            before, raw, beats=used, method=method, picks=picks
+        )
     )

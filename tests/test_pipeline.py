@@ -85,9 +85,10 @@ def test_pulse_alone_with_marked_beats(recording):
     outcome = run_pipeline(raw, Settings(None, pulse="mean", beats="R"))
     assert outcome.gradient is None
     np.testing.assert_allclose(outcome.beats, recording.beats, atol=1e-5)
-    assert fidelity(outcome.raw, recording.brain) > fidelity(raw, recording.brain) + 3
+    before, after, truth = (one.copy().pick("eeg") for one in (raw, outcome.raw, recording.brain))
+    assert fidelity(before, truth) + 3 < fidelity(after, truth) < 40
     np.testing.assert_array_equal(raw.get_data(), recording.without_gradient.get_data())
-    with pytest.raises(ValueError, match="beats='Q' names no marker. The markers are: 'R'"):
+    with pytest.raises(ValueError, match=r"beats='Q' names no marker. The markers are: 'R'"):
         run_pipeline(raw, Settings(None, pulse="mean", beats="Q"))
 
 
@@ -119,7 +120,7 @@ def test_resampling_keeps_the_time_axis_and_stops_aliases(rates, n_times):
     times = np.arange(n_times) / old
     result = lowered(wanted(times) + np.sin(2 * np.pi * 0.5002 * new * times), old, new)
     assert result.info["sfreq"] == new
-    assert 0 <= times[-1] - result.times[-1] < 1 / new
+    assert result.times[-1] < n_times / old <= result.times[-1] + 1.001 / new
     np.testing.assert_allclose(
         result.get_data()[0, 30:-30], wanted(result.times)[30:-30], atol=1e-3
     )
@@ -132,7 +133,7 @@ def test_resampling_keeps_markers_and_brief_codes():
     result = lowered(codes, 1000, 100, "stim", marks, first_samp=700)
     assert mne.find_events(result, "0").tolist() == [[171, 0, 5], [370, 0, 7]]
     np.testing.assert_allclose(result.annotations.onset - result.first_time, [1.013, 4.999])
-    codes[1015] = 6
+    codes[1011] = 6
     with pytest.warns(RuntimeWarning, match="1 events on 0 merge"):
         lowered(codes, 1000, 100, "stim")
 

@@ -68,7 +68,7 @@ def study(tmp_path_factory):
             lead=range(4),
         ),
     )
-    positions = tsv(name=names, x=[0.01, 0.02, 0.03, "n/a"], y=0.04, z=0.05)
+    positions = tsv(name=names[:3], x=["0,01", "0,02", "0,03"], y=0.04, z=0.05)
     put(header.with_name("sub-01_ses-a_space-CapTrak_electrodes.tsv"), "\ufeff" + positions)
     system = {"EEGCoordinateSystem": "CapTrak", "EEGCoordinateUnits": "m"}
     put(header.with_name("sub-01_ses-a_space-CapTrak_coordsystem.json"), system)
@@ -98,7 +98,7 @@ def test_signal_is_corrected_and_markers_stay(study, desc, extension):
     np.testing.assert_allclose(result.annotations.onset, original.onset, atol=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:.*(nasion|position|[Ff]iducial|DigMontage)")
+@pytest.mark.filterwarnings("ignore:.*[Ff]iducial")
 @pytest.mark.parametrize("desc", VARIANTS)
 def test_mne_bids_opens_it(study, desc):
     entities = {"subject": "01", "session": "a", "task": "rest", "run": "01"}

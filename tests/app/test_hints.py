@@ -81,7 +81,7 @@ def test_events_json_decides_between_two_locked_codes(root, out, sidecar):
 
 
 def test_event_option_picks_a_series_and_refuses_a_stranger(root, out, capsys):
-    events = tsv(onset=[*TRIGGERS[1:], 1, 2.7, 9.2], duration=0, value=[5] * 9 + [6] * 3)
+    events = tsv(onset=[*TRIGGERS[1:], 1, 2.7, 9.2], duration=0, value=[5.0] * 9 + [6.0] * 3)
     add_run(root, events_tsv=events)
     assert app(root, out, "--event", "5") == 0
     assert_volumes(out, N_DUMMIES + 1)

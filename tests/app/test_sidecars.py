@@ -64,6 +64,7 @@ def test_latin_1_is_read_but_not_in_silence(tmp_path):
         ("onset duration trial_type\n\n1 left\n", "2 values in line 3"),
         ("onset\tOnset\n1\t2\n", "two columns named 'onset'"),
         ("onset\n1.5\n1,250\n", "'1,250' for onset in line 3"),
+        ("onset\n900\n1,250\n", "'1,250' for onset in line 3"),
         ("onset\n00:01\n", "'00:01' for onset in line 2"),
         ("onset\ninf\n", "'inf' for onset in line 2"),
         (b"PK\x03\x04\x00\x00\x00x", "not a text file"),

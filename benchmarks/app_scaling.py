@@ -1,0 +1,108 @@
+"""Time and anonymous memory of bids-app, from disk to derivative and report, by length.
+
+    python benchmarks/app_scaling.py                      # 6 and 60 minutes, 64 channels, 5 kHz
+    python benchmarks/app_scaling.py --minutes 1 2 -- --pulse --resample 250
+
+Linux only. The hour needs 17 GB of disk: the input, the scratch file and the output.
+"""
+
+import argparse
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from mne_gradart import simulate_recording
+
+SFREQ, TR, REST = 5000, 2, 10
+VOLUMES = 30  # simulated, then repeated: the whole hour would not fit in memory
+MICROVOLTS = 0.5  # a step of the 16-bit samples, as on MR amplifiers
+NAME = "sub-01_task-rest_eeg"
+
+
+def write_dataset(root: Path, minutes: float, n_channels: int) -> Path:
+    """A 16-bit BrainVision run, as an amplifier writes it, with an ECG as the last channel."""
+    folder = root / "sub-01" / "eeg"
+    folder.mkdir(parents=True)
+    recording = simulate_recording(
+        n_channels=n_channels - 1, n_volumes=VOLUMES + 1, tr=TR, rest=REST, pulse=True
+    )
+    samples = np.rint(recording.raw.get_data().T * 1e6 / MICROVOLTS).clip(-32767, 32767)
+    n_volumes, volume = round((minutes * 60 - 2 * REST) / TR), TR * SFREQ
+    second, end = (REST + TR) * SFREQ, (REST + TR + VOLUMES * TR) * SFREQ
+    rng = np.random.default_rng(0)
+    with (folder / f"{NAME}.eeg").open("wb") as file:
+        starts = second + volume * (np.arange(n_volumes - 1) % VOLUMES)
+        for part in (samples[:second], *(samples[s : s + volume] for s in starts), samples[end:]):
+            noisy = part + rng.integers(-2, 3, part.shape)  # so that no stretch recurs exactly
+            noisy.clip(-32767, 32767).astype("<i2").tofile(file)
+    common = ["[Common Infos]", "Codepage=UTF-8", f"DataFile={NAME}.eeg"]
+    header = [
+        "Brain Vision Data Exchange Header File Version 1.0",
+        *common,
+        *(f"MarkerFile={NAME}.vmrk", "DataFormat=BINARY", "DataOrientation=MULTIPLEXED"),
+        *(f"NumberOfChannels={n_channels}", f"SamplingInterval={1e6 / SFREQ:g}"),
+        *("[Binary Infos]", "BinaryFormat=INT_16", "[Channel Infos]"),
+        *(f"Ch{n}={name},,{MICROVOLTS},µV" for n, name in enumerate(recording.raw.ch_names, 1)),
+    ]
+    markers = [
+        "Brain Vision Data Exchange Marker File, Version 1.0",
+        *common,
+        "[Marker Infos]",
+        *(f"Mk{n + 1}=Response,R128,{REST * SFREQ + n * volume + 2},1,0" for n in range(n_volumes)),
+    ]
+    for extension, lines in ((".vhdr", header), (".vmrk", markers)):
+        (folder / f"{NAME}{extension}").write_text("\n".join(lines) + "\n", "utf-8")
+    return folder / f"{NAME}.eeg"
+
+
+def measure(command: list[str]) -> tuple[float, float]:
+    """Seconds, and the peak of anonymous memory in MB. Mapped files are the disk's, not counted."""
+    start, peak = time.perf_counter(), 0
+    with subprocess.Popen(command, stdout=sys.stderr) as process:
+        while process.poll() is None:
+            status = Path(f"/proc/{process.pid}/status").read_text().split()
+            if "RssAnon:" in status:
+                peak = max(peak, int(status[status.index("RssAnon:") + 1]))
+            time.sleep(0.01)
+    if process.returncode:
+        sys.exit(f"bids-app ended with code {process.returncode}.")
+    return time.perf_counter() - start, peak * 1024 / 1e6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--minutes", type=float, nargs="+", default=[6, 60])
+    parser.add_argument("--channels", type=int, default=64)
+    parser.add_argument("--folder", type=Path, help="a disk with room (default: the temporary one)")
+    parser.add_argument("options", nargs="*", help="for bids-app, after --")
+    args = parser.parse_args()
+    app = [sys.executable, "-m", "bids_app"]
+    start = time.perf_counter()
+    subprocess.run([*app, "--help"], check=True, capture_output=True)
+    print(f"{platform.machine()}, Python {platform.python_version()}")
+    print(f"bids-app --help: {time.perf_counter() - start:.2f} s\n")
+    print("| Minutes | Input (GB) | Time (s) | Seconds a minute | Anonymous memory (MB) |")
+    print("| --- | --- | --- | --- | --- |")
+    for minutes in args.minutes:
+        folder = Path(tempfile.mkdtemp(dir=args.folder))
+        try:
+            size = write_dataset(folder / "bids", minutes, args.channels).stat().st_size / 1e9
+            places = [str(folder / "bids"), str(folder / "out"), "participant"]
+            seconds, peak = measure([*app, *places, "--skip-bids-validator", *args.options])
+            if not list(folder.glob("out/sub-01/eeg/*_provenance.json")):
+                sys.exit("bids-app skipped the run, so there is nothing to measure.")
+        finally:
+            shutil.rmtree(folder)
+        print(
+            f"| {minutes:g} | {size:.2f} | {seconds:.0f} | {seconds / minutes:.1f} | {peak:.0f} |"
+        )
+
+
+if __name__ == "__main__":
+    main()
