@@ -1,29 +1,51 @@
-"""Edit MAT files of version 7.3, which are HDF5. What is not changed is copied by HDF5 itself."""
+"""Edit MAT files of version 7.3, which are HDF5. What is not changed is copied by HDF5 itself.
+
+Each field of each event is a dataset of its own, so there are up to millions. They are reached
+through h5py's low-level interface, which is ten times as fast.
+"""
 
 from __future__ import annotations
 
 import itertools
+import math
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
+from h5py import h5a, h5d, h5o, h5r, h5s, h5t
 
+from .._types import Array
 from ._checks import MAX_MARKERS
 from ._mat import EMPTY, Stored, Struct, Value, text_of_codes
 
 _HEADER_BYTES = 512
 _REFERENCED = "#refs#"  # the group of all that cells and struct arrays point to
 _LONGEST_TEXT = 10**8
+_NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
 
 
-def _is_references(node: Any) -> bool:
-    return isinstance(node, h5py.Dataset) and h5py.check_ref_dtype(node.dtype) is not None
+def _holds_references(node: Any) -> bool:
+    return isinstance(node, h5d.DatasetID) and node.get_type().get_class() == h5t.REFERENCE
 
 
-def _address(node: Any) -> int:
-    return int(h5py.h5o.get_info(node.id).addr)
+def _read_addresses(node: h5d.DatasetID) -> Array:
+    """The references in a dataset as what they are: positions in the file."""
+    addresses = np.empty(node.shape, np.uint64)
+    node.read(h5s.ALL, h5s.ALL, addresses, h5t.STD_REF_OBJ)
+    return addresses
+
+
+def _write_addresses(node: h5d.DatasetID, addresses: list[int]) -> None:
+    node.write(h5s.ALL, h5s.ALL, np.array(addresses, np.uint64), h5t.STD_REF_OBJ)
+
+
+def _addresses_by_path(file: h5py.File) -> dict[bytes, int]:
+    found: dict[bytes, int] = {}
+    root = file["/"]  # `links` does not keep it open
+    root.id.links.visit(lambda path, info: found.update({path: info.u}), info=True)
+    return found
 
 
 def _field_names(group: h5py.Group) -> list[str]:
@@ -33,62 +55,80 @@ def _field_names(group: h5py.Group) -> list[str]:
     return [letters.tobytes().decode() for letters in listed]
 
 
+def _columns(group: h5py.Group) -> dict[str, h5py.Dataset]:
+    """The fields of a struct array. Those of a single struct have a class of their own."""
+    nodes = {name: group[name] for name in _field_names(group)}
+    plural = all(_holds_references(n.id) and "MATLAB_class" not in n.attrs for n in nodes.values())
+    return nodes if plural else {}
+
+
 class _Node(Stored):
-    """A dataset or a group, found by name or by reference when it is first needed."""
+    """A dataset or a group, found by name or by reference when it is needed."""
 
-    def __init__(self, parent: h5py.Group, key: str | h5py.Reference) -> None:
-        self._parent, self._key = parent, key
+    def __init__(self, parent: h5py.Group, key: str | h5py.Reference, address: int = 0) -> None:
+        self._parent, self._key, self.address = parent, key, address
 
-    @property
-    def node(self) -> Any:
+    def open(self) -> Any:
         return self._parent[self._key]
 
+    def _id(self) -> Any:
+        if isinstance(self._key, str):
+            return self.open().id
+        return h5r.dereference(self._key, self._parent.id)
+
     @cached_property
-    def _class(self) -> str:
-        return bytes(np.bytes_(self.node.attrs.get("MATLAB_class", b""))).decode()
+    def _kind(self) -> tuple[str, tuple[int, ...] | None]:
+        """MATLAB's class, and the shape if this is a dataset."""
+        node, name = self._id(), np.zeros((), "S32")
+        if h5a.exists(node, b"MATLAB_class"):
+            attribute = h5a.open(node, b"MATLAB_class")
+            name = np.zeros(attribute.shape, attribute.dtype)
+            attribute.read(name)
+        if not isinstance(node, h5d.DatasetID):
+            return name.item().decode(), None
+        return name.item().decode(), (0, 0) if h5a.exists(node, b"MATLAB_empty") else node.shape
+
+    def _read(self, dtype: type) -> Array:
+        values: Array = np.empty(self._kind[1] or (), dtype)
+        self._id().read(h5s.ALL, h5s.ALL, values)
+        return values
 
     @property
     def size(self) -> int:
-        node = self.node
-        if isinstance(node, h5py.Group):
-            return max((column.size for column in self._columns(node).values()), default=1)
-        return 0 if node.attrs.get("MATLAB_empty", 0) else int(node.size)
+        if (shape := self._kind[1]) is not None:
+            return math.prod(shape)
+        return max((column.size for column in _columns(self.open()).values()), default=1)
 
     def text(self) -> str | None:
-        if self._class != "char":
+        if self._kind[0] != "char":
             return None
-        if (size := self.size) > _LONGEST_TEXT:
-            raise OverflowError(f"a text claims {size:,} characters")
-        return text_of_codes(self.node[()]) if size else ""
+        if self.size > _LONGEST_TEXT:
+            raise OverflowError(f"a text claims {self.size:,} characters")
+        return text_of_codes(self._read(np.uint16)) if self.size else ""
 
     def array(self) -> Any:
-        node = self.node
-        numeric = self._class in ("double", "single", "logical") or "int" in self._class[:4]
-        if not numeric or not isinstance(node, h5py.Dataset) or node.dtype.kind not in "fiu":
+        name, shape = self._kind
+        if shape is None or not name.startswith(_NUMERIC_CLASSES):
             return None
-        return EMPTY if node.attrs.get("MATLAB_empty", 0) else node
-
-    @staticmethod
-    def _columns(group: h5py.Group) -> dict[str, h5py.Dataset]:
-        """The fields of a struct array. Those of a single struct have a class of their own."""
-        nodes = {name: group[name] for name in _field_names(group)}
-        plural = all(_is_references(n) and "MATLAB_class" not in n.attrs for n in nodes.values())
-        return nodes if plural else {}
+        if self.size > 1:
+            return self.open()
+        return self._read(float) if self.size else EMPTY
 
     def struct(self) -> Struct:
-        group = self.node
-        if self._class != "struct" or not isinstance(group, h5py.Group):
+        if self._kind != ("struct", None):
             return Struct([], [])
-        fields, columns = _field_names(group), self._columns(group)
+        group = self.open()
+        fields, columns = _field_names(group), _columns(group)
         if not columns:
             return Struct(fields, [{name: _Node(group, name) for name in fields}])
         if self.size > MAX_MARKERS:
             raise OverflowError(f"a structure has {self.size:,} elements, over {MAX_MARKERS:,}")
-        rows = zip(*(column[()].ravel() for column in columns.values()), strict=True)
-        elements: list[dict[str, Value]] = [
-            {name: _Node(group, key) for name, key in zip(fields, row, strict=True)} for row in rows
-        ]
-        return Struct(fields, elements)
+        nodes = (
+            map(_Node, itertools.repeat(group), column[()].flat, _read_addresses(column.id).flat)
+            for column in columns.values()
+        )
+        rows = zip(*nodes, strict=True)
+        return Struct(fields, [dict(zip(fields, row, strict=True)) for row in rows])
 
 
 class Mat73File:
@@ -130,49 +170,38 @@ class _Copy:
     """A file that has all of another but some fields of `eeg`, and takes new values for them."""
 
     def __init__(self, eeg: h5py.Group, target: h5py.File, skip: set[str]) -> None:
-        source, self._target = eeg.file, target
+        source = self._source = eeg.file
+        self._target = target
         kept = [f"{eeg.name.rstrip('/')}/{name}" for name in eeg if name not in skip]
         kept += [f"/{name}" for name in source if eeg.name not in ("/", f"/{name}")]
         target.require_group(eeg.name)
         for name in kept:
             source.copy(name, target, name)
+
+        # A copy does not keep its address, so every reference needs mending.
+        old, new = _addresses_by_path(source), _addresses_by_path(target)
+        self._moved = {old[path]: address for path, address in new.items()}
+        for path in new:
+            self._mend_references(h5o.open(source.id, path), path)
         self._referenced = target.require_group(_REFERENCED)
         self._names = (f"gradart{n}" for n in itertools.count(len(self._referenced)))
 
-        # References are addresses, which a copy does not keep.
-        self._paths: dict[int, bytes] = {}
-        h5py.h5o.visit(source.id, lambda path, info: self._note(path, info.addr), info=True)
-        for path in self._paths.values():
-            if path in target:
-                self._mend_references(source, source[path], path)
-
-    def _note(self, path: bytes, address: int) -> None:
-        self._paths[address] = path
-
-    def _moved(self, node: Any) -> h5py.Reference | None:
-        """A reference to the copy of a node, if it has one."""
-        path = self._paths[_address(node)]
-        return self._target[path].ref if path in self._target else None
-
-    def _mend_references(self, source: h5py.File, node: Any, path: bytes | str) -> None:
-        if _is_references(node):
-            moved = [self._moved(source[reference]) for reference in node[()].ravel()]
-            self._target[path][...] = np.array(moved, h5py.ref_dtype).reshape(node.shape)
-        elif isinstance(node, h5py.Group):
-            fields = node.attrs.get("MATLAB_fields")
+    def _mend_references(self, original: Any, path: bytes | str) -> None:
+        if _holds_references(original):
+            addresses = [self._moved.get(address, 0) for address in _read_addresses(original).flat]
+            _write_addresses(self._target[path].id, addresses)
+        elif not isinstance(original, h5d.DatasetID):
+            fields = h5py.Group(original).attrs.get("MATLAB_fields")
             if isinstance(fields, h5py.Reference):  # as MATLAB stores very many field names
-                self._target[path].attrs["MATLAB_fields"] = self._moved(source[fields])
+                moved = self._target[self._source[fields].name]
+                self._target[path].attrs["MATLAB_fields"] = moved.ref
 
     def write(self, group: h5py.Group, name: str, value: Value) -> Any:
         """Store a value under a name, and return its node."""
         if isinstance(value, _Node):
-            return self._write_stored(group, name, value.node)
+            return self._write_stored(group, name, value.open())
         if isinstance(value, Struct):
-            return (
-                self._write_struct(group, name, value)
-                if value.elements
-                else self.write(group, name, EMPTY)
-            )
+            return self._write_struct(group, name, value)
         if isinstance(value, str):
             array = np.frombuffer(value.encode("utf-16-le", "replace"), "<u2")[None]
         else:
@@ -188,28 +217,32 @@ class _Copy:
     def _write_stored(self, group: h5py.Group, name: str, node: Any) -> Any:
         group.copy(node, name)
         path = f"{group.name}/{name}"
-        self._mend_references(node.file, node, path)
+        self._mend_references(node.id, path)
         if isinstance(node, h5py.Group):
-            node.visititems(
-                lambda key, item: self._mend_references(node.file, item, f"{path}/{key}")
-            )
+            node.visititems(lambda key, item: self._mend_references(item.id, f"{path}/{key}"))
         return group[name]
 
     def _write_struct(self, parent: h5py.Group, name: str, value: Struct) -> h5py.Group:
         group = parent.create_group(name)
         _describe_struct(group, value.fields)
         for field in value.fields:
-            column = [element.get(field, EMPTY) for element in value.elements]
+            column = [element.get(field) for element in value.elements]
             if len(column) == 1:
-                self.write(group, field, column[0])
+                self.write(group, field, EMPTY if column[0] is None else column[0])
             else:
-                references = np.array([self._reference(item) for item in column], h5py.ref_dtype)
-                group.create_dataset(field, data=references[:, None], dtype=h5py.ref_dtype)
+                node = group.create_dataset(field, (len(column), 1), h5py.ref_dtype)
+                _write_addresses(node.id, list(map(self._address, column)))
         return group
 
-    def _reference(self, value: Value) -> h5py.Reference:
-        moved = self._moved(value.node) if isinstance(value, _Node) else None
-        if moved is not None:
-            return moved
+    @cached_property
+    def _empty(self) -> int:
+        return self._address(EMPTY)
+
+    def _address(self, value: Value | None) -> int:
+        """Where a value lies among those that are pointed to. A new one is put there."""
+        if value is None:
+            return self._empty
+        if isinstance(value, _Node) and value.address:
+            return self._moved[value.address]
         name = next(name for name in self._names if name not in self._referenced)
-        return self.write(self._referenced, name, value).ref
+        return int(h5o.get_info(self.write(self._referenced, name, value).id).addr)
