@@ -68,6 +68,15 @@ class Epochs(_Remembering):
         """Which epochs lie entirely within the signal."""
         return (self.starts >= 0) & (self.starts + self.length <= self.n_times)
 
+    def alignment(self, size: int) -> Array:
+        """Factors that move each epoch's real FFT of `size` points to where it has no lag."""
+
+        def build() -> Array:
+            angles = (-2 * np.pi * self.lags[:, None] * np.fft.rfftfreq(size)).astype(np.float32)
+            return np.cos(angles) + 1j * np.sin(angles)
+
+        return self.remember(("alignment", size), build)
+
     def cut(self, x: Array) -> Array:
         """The epochs of `x`, shape (n_epochs, length), with zeros beyond its ends."""
         if self.length > self.n_times:

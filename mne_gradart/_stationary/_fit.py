@@ -11,12 +11,15 @@ from .._grid import Epochs, Grid
 from .._spans import true_runs
 from .._types import Array
 from ._ends import fit_end
-from ._regression import fit_rows, lag_polynomials, orthonormal, outlier_weights
+from ._profiles import find_profiles
+from ._regression import fit_rows, lag_polynomials, orthonormal
 from ._slow import slow_part
 from ._volume import fit_volume_remainder
 
 _SLICES_PER_TERM = 8
-_COURSE_LAG_TERMS = 5
+_PRODUCT_TERMS = 5
+_SLOW_EEG = 70.0  # Hz
+_MOST_SLOW_COSINES = 32
 _VOLUME_LAG_TERMS = 8
 
 
@@ -28,15 +31,24 @@ class Design:
     courses: Array | None = None  # how the artefact is modulated, shape (n_slice_epochs, n)
 
     @cached_property
-    def by_slice(self) -> Array:
+    def lag_terms(self) -> Array:
         slices = self.grid.slices
-        most = len(slices) // _SLICES_PER_TERM
-        terms = lag_polynomials(slices.lags, most)
-        if self.courses is None:
-            return terms
-        # Low orders first: if there are too many columns, the least important go.
-        products = [self.courses * term[:, None] for term in terms.T[:_COURSE_LAG_TERMS]]
-        return np.column_stack([terms, *products])[:, : 2 * most]
+        return lag_polynomials(slices.lags, len(slices) // _SLICES_PER_TERM)
+
+    @cached_property
+    def first_terms(self) -> Array:
+        """The terms that hold most of the artefact: more, the more there is between samples."""
+        return self.lag_terms[:, : 4 if self.grid.sfreq >= 2000 else 6]
+
+    def by_slice(self, profiles: Array) -> Array:
+        """All columns, the most important first, given a channel's `profiles` of the slices."""
+        sizes = profiles[self.grid.slice_numbers]
+        if self.courses is not None:
+            sizes = np.c_[sizes, self.courses]
+        first, terms = self.first_terms, self.lag_terms.T[:, :, None]
+        products = [sizes * term for term in terms[:_PRODUCT_TERMS]]
+        columns = [first, products[0], self.lag_terms[:, first.shape[1] :], *products[1:]]
+        return np.hstack(columns)[:, : max(2 * len(sizes) // _SLICES_PER_TERM, 1)]
 
     @cached_property
     def by_volume(self) -> Array:
@@ -104,12 +116,14 @@ def _fit_slices(x: Array, design: Design, unknown: Array) -> Array:
     slices = design.grid.slices
     rows = slices.cut(x)
     usable = _intact(slices, unknown)
-    weights = usable.astype(float)
-    basis = orthonormal(design.by_slice, weights)
-    rough = basis @ ((basis * usable[:, None]).T @ rows)
-    weights = outlier_weights(np.subtract(rows, rough, out=rough), usable)
-    basis = orthonormal(design.by_slice, weights)
-    return slices.paste(np.matmul(basis, fit_rows(rows, basis, weights), out=rough))
+    basis = orthonormal(design.first_terms, usable.astype(float))
+    left = basis @ ((basis * usable[:, None]).T @ rows)
+    np.subtract(rows, left, out=left)
+    profiles, weights = find_profiles(left, design.grid, usable)
+    basis = orthonormal(design.by_slice(profiles), weights)
+    n_slow = round(2 * _SLOW_EEG * slices.length / design.grid.sfreq)
+    n_slow = min(n_slow, _MOST_SLOW_COSINES, slices.length // 3)
+    return slices.paste(np.matmul(basis, fit_rows(rows, basis, weights, n_slow), out=left))
 
 
 def _intact(slices: Epochs, unknown: Array) -> Array:

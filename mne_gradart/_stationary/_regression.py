@@ -6,13 +6,17 @@ aliased or not. So each column of the epochs gets a polynomial in the lag, and n
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 import scipy
 
 from .._types import Array
 
 _N_BLOCKS = 32
-_OUTLIER = 5.0  # an epoch with more than this times the usual power is weighed down
+# An epoch is weighed down beyond these multiples of the usual power: slow waves vary far more.
+_OUTLIER = np.array([25.0, 3.0])
+_FIRMNESS = 1.0
 TINY = 1e-36
 
 
@@ -44,34 +48,67 @@ def orthonormal(columns: Array, weights: Array) -> Array:
     return (columns @ mixing[:, kept]).astype(np.float32)
 
 
-def outlier_weights(rows: Array, usable: Array) -> Array:
-    """1 for an ordinary epoch, less for a wild one, 0 for one that is not `usable`."""
+def row_powers(rows: Array) -> Array:
+    """Shape (2, n_rows): the power of each row, and that of its slopes."""
     power = np.einsum("st,st->s", rows, rows).astype(float)
-    limit = _OUTLIER * np.median(power[usable]) + TINY
-    return usable * np.minimum(1, limit / (power + TINY))
+    slopes = np.diff(rows)
+    return np.array([power, np.einsum("st,st->s", slopes, slopes)])
 
 
-def fit_rows(rows: Array, basis: Array, weights: Array) -> Array:
+def outlier_weights(powers: Array, usable: Array) -> Array:
+    """1 for an epoch of ordinary `row_powers`, less for a wild one, 0 for one not `usable`."""
+    powers = np.maximum(powers, 0) + TINY
+    limits = _OUTLIER * np.median(powers[:, usable], axis=1)
+    return usable * np.minimum(1, (limits[:, None] / powers).min(axis=0))
+
+
+def fit_rows(rows: Array, basis: Array, weights: Array, n_slow: int) -> Array:
     """The waveform for each column of an orthonormal `basis`, less what is only EEG.
 
-    The first waveform, the mean, is kept whole.
+    The first waveform, the mean, is kept whole. EEG is strong in the first `n_slow` cosines.
     """
     weighted = basis * weights[:, None].astype(np.float32)
     if basis.shape[1] == 1:
         return weighted.T @ rows
     edges = np.linspace(0, len(rows), min(_N_BLOCKS, len(rows)) + 1).astype(int)
-    blocks = [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+    blocks = [slice(*pair) for pair in pairwise(edges)]
     parts = np.array([weighted[block].T @ rows[block] for block in blocks])
     waveforms = parts.sum(axis=0, dtype=float).astype(np.float32)
     # How the blocks disagree tells each waveform's noise, whatever the EEG's spectrum.
     shares = np.array([weighted[block].T @ basis[block] for block in blocks])
     unexplained = 1 - np.einsum("bkj,bkj->k", shares, shares)
-    scatter = scipy.fft.dct(parts - shares @ waveforms, norm="ortho")
+    scatter = scipy.fft.dct(parts - shares @ waveforms, norm="ortho").astype(float)
     noise = np.sum(scatter**2, axis=0) / np.maximum(unexplained, 0.1)[:, None]
-    spectra = scipy.fft.dct(waveforms, norm="ortho")
-    excess = scipy.ndimage.uniform_filter1d(np.minimum(spectra**2 / (noise + TINY), 1e8), 5)
-    spectra[1:] *= wiener_gain(excess[1:], 2.0)
-    return scipy.fft.idct(spectra, norm="ortho")
+    noise = np.maximum(noise, 0.5 * np.median(noise, axis=0)) + TINY
+    spectra = scipy.fft.dct(waveforms.astype(float), norm="ortho")
+    spectra[1:] = _denoise(spectra[1:], noise[1:], n_slow)
+    return scipy.fft.idct(spectra, norm="ortho").astype(np.float32)
+
+
+def _denoise(spectra: Array, noise: Array, n_slow: int) -> Array:
+    """Keep what exceeds the noise; and find the slowest cosines from where the waveform is quiet.
+
+    The artefact comes in bursts with nothing between them. That pins down its slow part far
+    better than the mean of many epochs of EEG can.
+    """
+    excess = scipy.ndimage.uniform_filter1d(np.minimum(spectra**2 / noise, 1e8), 7)
+    kept = spectra * wiener_gain(excess, 2.0)
+    length, slow = spectra.shape[1], slice(0, n_slow)
+    cosines = scipy.fft.idct(np.eye(n_slow, length), norm="ortho")
+    fast = scipy.fft.idct(np.where(np.arange(length) < n_slow, 0, kept), norm="ortho")
+    clear = kept[:, slow] * wiener_gain(spectra[:, slow] ** 2 / noise[:, slow], 9.0)
+    floor = np.mean(noise[:, n_slow:], axis=1, keepdims=True) * 0.1
+    found = clear
+    for _ in range(6):
+        shape = fast + found @ cosines
+        envelope = scipy.ndimage.uniform_filter1d(shape**2, max(length // 30, 3))
+        # Neighbouring samples are not independent, so they count as one for each slow cosine.
+        firmness = (_FIRMNESS * n_slow / length) / (np.maximum(envelope, 0) + floor)
+        normal = (cosines * firmness[:, None]) @ cosines.T + np.eye(n_slow) / noise[:, None, slow]
+        pull = spectra[:, slow] / noise[:, slow] - (fast * firmness) @ cosines.T
+        found = np.linalg.solve(normal, pull[..., None])[..., 0]
+    kept[:, slow] = found
+    return kept
 
 
 def wiener_gain(excess: Array, threshold: float) -> Array:

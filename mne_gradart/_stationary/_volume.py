@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .._grid import Epochs, Grid
+from .._grid import Grid
 from .._types import Array
-from ._regression import TINY, orthonormal, outlier_weights, wiener_gain
+from ._regression import TINY, orthonormal, outlier_weights, row_powers, wiener_gain
 from ._stft import istft, stft
 
 _N_NOISE_DRAWS = 8
@@ -22,7 +22,7 @@ def fit_volume_remainder(residual: Array, grid: Grid, columns: Array, hidden: Ar
     usable = _mend(rows, grid, hidden)
     if usable.sum() < 2:
         return np.zeros_like(residual)
-    weights = outlier_weights(rows, usable)
+    weights = outlier_weights(row_powers(rows), usable)
     columns = columns[:, : max(int(usable.sum()) // 3, 1)]
     n_terms = orthonormal(columns, weights).shape[1]
     # Volumes added with random signs hold as much EEG as their mean does, and no artefact.
@@ -34,8 +34,7 @@ def fit_volume_remainder(residual: Array, grid: Grid, columns: Array, hidden: Ar
     # Terms that are noise throughout, as most higher ones are, need no closer look.
     live = np.flatnonzero((np.mean(white**2, axis=1) > 1.25) | (np.arange(n_terms) < 2))
     white = white[live]
-    found = _shared_by_slices(white, grid)
-    found += _local(white - found, grid.sfreq)
+    found = _local(white, grid.sfreq)
     waveforms = scipy.fft.idct(scipy.fft.dct(found, norm="ortho") * noise, norm="ortho")
     return volumes.paste(basis[:, live] @ waveforms.astype(np.float32))
 
@@ -70,25 +69,6 @@ def _mend(rows: Array, grid: Grid, hidden: Array) -> Array:
     for index, hole in holes.items():
         rows[index, hole] = mean[hole]
     return usable
-
-
-def _shared_by_slices(white: Array, grid: Grid) -> Array:
-    """The few waveforms whose size goes with the slice's number, such as the RF pulse's."""
-    if grid.n_slices < 4:
-        return np.zeros_like(white)
-    onsets = grid.slice_offsets - grid.volumes.lags.mean()
-    slices = Epochs(onsets, grid.slices.length, white.shape[1])
-    spectra = scipy.fft.dct(np.stack([slices.cut(term) for term in white], axis=1), norm="ortho")
-    # Only frequencies with something in them can help to find the sizes.
-    busy = scipy.ndimage.uniform_filter1d(np.mean(spectra**2, axis=0), 7) > 1.15
-    if busy.sum() < 2:
-        return np.zeros_like(white)
-    profiles, values, _ = np.linalg.svd(spectra[:, busy], full_matrices=False)
-    profiles = profiles[:, values > 1.15 * (np.sqrt(grid.n_slices) + np.sqrt(busy.sum()))]
-    shapes = np.einsum("sr,skf->rkf", profiles, spectra)
-    shapes *= wiener_gain(scipy.ndimage.uniform_filter1d(shapes**2, 5), 2.0)
-    rows = scipy.fft.idct(np.einsum("sr,rkf->ksf", profiles, shapes), norm="ortho")
-    return np.array([slices.paste(term) for term in rows])
 
 
 def _local(white: Array, sfreq: float) -> Array:

@@ -28,7 +28,7 @@ class Adaptive(Method):
 
     def find_courses(self, survey: Survey, grid: Grid) -> tuple[Array | None, Chosen]:
         scores = survey(lambda remainder, artefact: channel_scores(remainder, artefact, grid))
-        courses = shared_courses(np.hstack([np.empty((len(grid.slices), 0)), *scores]), grid)
+        courses = shared_courses(scores, grid)
         return (courses if courses.size else None), {"n_courses": courses.shape[1]}
 
     def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:

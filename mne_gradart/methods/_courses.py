@@ -1,4 +1,8 @@
-"""Find the time courses that modulate the artefact. EEG changes from slice to slice; they do not."""
+"""Find the time courses that modulate the artefact: unlike EEG, they outlast a slice.
+
+Directions are learnt on every other stretch of the scan and judged on the stretches between, so
+that what was fitted to EEG by chance does not pass.
+"""
 
 from __future__ import annotations
 
@@ -10,58 +14,119 @@ from .._linalg import leading_components
 from .._stationary import istft, stft, wiener_gain
 from .._types import Array
 
-_SLOW = 2.0  # Hz: breathing, the heartbeat and most movement lie below
+_SLOW = 1.6  # Hz: breathing, the heartbeat and most movement lie below
 _DEEPEST = 0.03  # the modulation that an abrupt movement can cause
-_PER_CHANNEL = 8
-_MOST_COURSES = 12
+_STRETCH = 1.7  # seconds
+_PER_CHANNEL = 5
+_MOST_COURSES = 10
 _TINY = 1e-36
 
 
 def channel_scores(remainder: Array, artefact: Array, grid: Grid) -> Array:
-    """How far each slice of one channel departs in each of a few ways, shape (n_slices, n)."""
+    """Shape (n_slices, 1 + n): how unquiet each slice is, and how it departs in n slow ways."""
     features = _features(remainder, artefact, grid)
-    slow = _slow_share(grid)
-    n_slow = max(round(slow * len(features)), 1)
-    spectra = scipy.fft.dct(features, axis=0, norm="ortho")
-    _, values, directions = leading_components(spectra[:n_slow], _PER_CHANNEL)
-    scores = spectra @ directions.T
-    noise = np.mean(scores[n_slow:] ** 2, axis=0) + _TINY
-    n_features = np.sum(np.mean(spectra[n_slow:] ** 2, axis=0)) / noise
-    chance = (np.sqrt(n_slow) + np.sqrt(n_features)) ** 2 * noise
-    keep = (values**2 > 1.05 * chance) & _is_broad(directions, grid)
-    return features @ (directions[keep].T / np.sqrt(noise[keep]))
+    slow = _slow(features, grid)
+    fast = features - slow
+    trust = _trust(np.einsum("sf,sf->s", fast, fast))
+    learn = _learning(grid)
+    directions = leading_components(slow[learn] * trust[learn, None], _PER_CHANNEL)[2]
+    directions = directions[_is_broad(directions, grid)]
+    noise = fast @ directions.T
+    keep = _is_slow(slow @ directions.T, noise, trust, grid, 2.0)
+    unrest = np.einsum("sf,sf->s", fast, fast) - np.sum(noise[:, keep] ** 2, axis=1)
+    scale = np.sqrt(trust @ noise[:, keep] ** 2 / trust.sum())
+    return np.c_[unrest / (np.median(unrest) + _TINY), features @ directions[keep].T / scale]
+
+
+def shared_courses(by_channel: list[Array], grid: Grid) -> Array:
+    """Pool the channels' scores into courses that hold as little EEG as can be, (n_slices, n)."""
+    informative = [scores for scores in by_channel if scores.shape[1] > 1]
+    if not informative:
+        return np.empty((len(grid.slices), 0))
+    unrest = np.array([scores[:, 0] for scores in informative])
+    scores = np.hstack([scores[:, 1:] for scores in informative]).astype(float)
+    scores = _mend_channels(scores, informative, np.median(unrest, axis=0), grid)
+    trust, learn = _trust(np.median(unrest, axis=0)), _learning(grid)
+    slow = _slow(scores, grid)
+    fast = (scores - slow) * np.sqrt(trust[:, None])
+    # EEG is shared by channels too. Knowing how lets the courses be read where it is not.
+    doubt = np.clip(4 * scores.shape[1] / len(scores), 0.05, 1.0)
+    noise = fast.T @ fast
+    noise = (1 - doubt) * noise + doubt * np.diag(np.diag(noise))
+    seen = slow[learn] * trust[learn, None]
+    weights = scipy.linalg.eigh(seen.T @ seen, noise)[1][:, ::-1][:, :_MOST_COURSES]
+    courses = scores @ weights
+    slow = _slow(courses, grid)
+    level = trust @ (courses - slow) ** 2 / trust.sum() / (1 - _slow_share(grid))
+    real = _is_slow(slow, courses - slow, trust, grid, 5.0, least=3.0)
+    courses = courses[:, real] / np.sqrt(level[real])
+    if not real.any():
+        return courses
+    trust = _trust(np.median(unrest, axis=0), widen=False)[:, None]
+    smooth = scipy.ndimage.median_filter(courses, (5, 1), mode="mirror")
+    for _ in range(2):
+        smooth = _denoise(trust * courses + (1 - trust) * smooth, grid)
+    return smooth - smooth.mean(axis=0)
+
+
+def _mend_channels(scores: Array, by_channel: list[Array], usual: Array, grid: Grid) -> Array:
+    """Where one channel alone is disturbed, put its neighbouring slices' median in its place."""
+    owners = np.repeat(np.arange(len(by_channel)), [part.shape[1] - 1 for part in by_channel])
+    odd = np.array([part[:, 0] > 5 * usual for part in by_channel]).T[:, owners]
+    width = 2 * round(grid.slice_frequency / 4) + 3
+    return np.where(odd, scipy.ndimage.median_filter(scores, (width, 1), mode="mirror"), scores)
 
 
 def _slow_share(grid: Grid) -> float:
-    return min(2 * _SLOW / grid.slice_frequency, 0.4)
+    return min(2 * _SLOW / grid.slice_frequency, 0.45)
+
+
+def _slow(series: Array, grid: Grid) -> Array:
+    count = len(series)
+    size = scipy.fft.next_fast_len(count, real=True)
+    spectra = scipy.fft.dct(np.pad(series, ((0, size - count), (0, 0)), "symmetric"), axis=0)
+    spectra[max(round(_slow_share(grid) * size), 1) :] = 0
+    return scipy.fft.idct(spectra, axis=0, overwrite_x=True)[:count]
+
+
+def _learning(grid: Grid) -> Array:
+    count = len(grid.slices)
+    stretch = max(min(round(_STRETCH * grid.slice_frequency), count // 6), 1)
+    return np.arange(count) // stretch % 2 == 0
+
+
+def _trust(unrest: Array, *, widen: bool = True) -> Array:
+    """1 for an ordinary slice, less for one that holds a spike, a ripple or a burst of muscle."""
+    limit = 1.5 * np.median(unrest) + _TINY
+    trust = np.minimum(1, limit / (np.abs(unrest) + _TINY)) ** 2
+    return scipy.ndimage.minimum_filter1d(trust, 5) if widen else trust
+
+
+def _is_slow(
+    slow: Array, fast: Array, trust: Array, grid: Grid, sigmas: float, least: float = 1.0
+) -> Array:
+    """Which series have more slow power than white noise would, where nothing was learnt."""
+    weights, share = trust * ~_learning(grid), _slow_share(grid)
+    ratio = (weights @ slow**2 / share) / (weights @ fast**2 / (1 - share) + _TINY)
+    error = np.sqrt(2 / max(weights.sum() * share * (1 - share), 1))
+    return ratio > least * np.exp(sigmas * error)
 
 
 def _features(remainder: Array, artefact: Array, grid: Grid) -> Array:
     """The slices' aligned spectra, in units of the EEG, where the artefact is strong enough."""
     slices = grid.slices
     spectra = scipy.fft.dct(slices.cut(remainder), norm="ortho")
-    spectra[~slices.whole] = 0
-    some = slice(None, None, max(len(slices) // 512, 1))
-    noise = np.median(np.diff(spectra, axis=0)[some] ** 2, axis=0) / 0.91 + _TINY
+    whole = np.flatnonzero(slices.whole)
+    spectra[: whole[0]], spectra[whole[-1] + 1 :] = spectra[whole[0]], spectra[whole[-1]]
+    some = whole[1 :: max(len(whole) // 512, 1)]
+    noise = np.median((spectra[some] - spectra[some - 1]) ** 2, axis=0) / 0.91 + _TINY
     strength = np.mean(scipy.fft.dct(slices.cut(artefact)[some], norm="ortho") ** 2, axis=0)
-    possible = _DEEPEST**2 * scipy.ndimage.uniform_filter1d(strength, 3)
-    weights = np.sqrt(np.maximum(possible, 0) / (np.abs(possible) + noise)) / np.sqrt(noise)
+    possible = _DEEPEST**2 * np.convolve(strength, np.ones(3) / 3, "same")
+    weights = np.sqrt(possible / (possible + noise) / noise).astype(np.float32)
     weights[0] = 0
     white = scipy.fft.rfft(scipy.fft.idct(spectra * weights, norm="ortho"), norm="ortho")
-    angles = (-2 * np.pi * slices.lags[:, None] * scipy.fft.rfftfreq(slices.length)).astype("f")
-    white *= np.cos(angles) + 1j * np.sin(angles)
-    return _without_spikes(white.view(np.float32))
-
-
-def _without_spikes(features: Array) -> Array:
-    """Replace slices that stand out from their neighbours: a spike or a ripple, not a movement."""
-    padded = np.pad(features, ((2, 2), (0, 0)), mode="reflect")
-    jumps = features - (padded[1:-3] + padded[3:-1]) / 2
-    size = np.einsum("sf,sf->s", jumps, jumps)
-    odd = np.flatnonzero(size > 2 * np.median(size))
-    usual = np.median(padded[odd[:, None] + np.arange(5)], axis=1) if odd.size else features[:0]
-    features[odd] = usual
-    return features
+    white *= slices.alignment(slices.length)
+    return white.view(np.float32)
 
 
 def _is_broad(directions: Array, grid: Grid) -> Array:
@@ -69,38 +134,17 @@ def _is_broad(directions: Array, grid: Grid) -> Array:
     power = (directions**2).reshape(len(directions), -1, 2).sum(axis=2)
     near = 3 * scipy.ndimage.uniform_filter1d(power, 3, mode="constant")
     peak = near.argmax(axis=1) * grid.sfreq / grid.slices.length
-    return (near.max(axis=1) < 0.75) | (peak > 300)
-
-
-def shared_courses(scores: Array, grid: Grid) -> Array:
-    """Pool the channels' scores into courses that are as free of EEG as can be, (n_slices, n)."""
-    if not scores.shape[1]:
-        return scores
-    n_slices, n_slow = len(scores), max(round(_slow_share(grid) * len(scores)), 1)
-    spectra = scipy.fft.dct(scores, axis=0, norm="ortho")
-    slow, fast = spectra[1:n_slow], spectra[n_slow:]
-    # EEG is shared by channels too. Knowing how lets the courses be read where it is not.
-    doubt = min(max(3 * scores.shape[1] / len(fast), 0.05), 1.0)
-    noise = fast.T @ fast / len(fast)
-    noise = (1 - doubt) * noise + doubt * np.diag(np.diag(noise))
-    weights = scipy.linalg.eigh(slow.T @ slow / len(slow), noise)[1][:, ::-1][:, :_MOST_COURSES]
-    level = np.mean((fast @ weights) ** 2, axis=0)
-    ratios = np.mean((slow @ weights) ** 2, axis=0) / level
-    real = ratios > 1.3 * (1 + np.sqrt(scores.shape[1] / len(slow))) ** 2
-    courses = scores @ (weights[:, real] / np.sqrt(level[real]))
-    return _denoise(courses - courses.mean(axis=0), grid)[:n_slices]
+    return (near.max(axis=1) < 0.85) | (peak > 300)
 
 
 def _denoise(courses: Array, grid: Grid) -> Array:
     """Keep what exceeds unit noise at some frequency throughout, or at some time."""
-    if not courses.shape[1]:
-        return courses
     spectra = scipy.fft.dct(courses.T, norm="ortho")
     power = scipy.ndimage.uniform_filter1d(spectra**2, 25)
-    steady = scipy.fft.idct(spectra * wiener_gain(power, 1.5), norm="ortho")
+    steady = scipy.fft.idct(spectra * wiener_gain(power, 1.6), norm="ortho")
     hop = max(round(grid.slice_frequency / 2), 4)
     if len(courses) < 4 * hop:
         return steady.T
     cells = stft(courses.T - steady, hop)
-    nearby = scipy.ndimage.uniform_filter(np.abs(cells) ** 2, (1, 1, 3))
-    return (steady + istft(cells * wiener_gain(nearby, 4.0), hop, len(courses))).T
+    nearby = scipy.ndimage.uniform_filter1d(np.abs(cells) ** 2, 3)
+    return (steady + istft(cells * wiener_gain(nearby, 5.0), hop, len(courses))).T

@@ -17,6 +17,7 @@ from ._spectrum import Split, transform_size
 _BAND_EDGES = (0.5, 30.0, 70.0, 140.0, 250.0, 500.0)  # Hz
 _BAND_WEIGHTS = np.array([0.0, 1.0, 1.0, 1.0, 1.0, 0.4, 0.15])
 _ERROR_FLOOR = 0.01  # of the EEG's power: smaller errors are not worth a trade
+_NEGLIGIBLE = 1e-4  # of the EEG's power: a band with less has been filtered away
 _LEVELS = 10.0 ** np.arange(-16, 2, 1 / 3)  # decay rates by which bins are pooled
 _ITERATIONS = [round(float(f"{10 ** (k / 3):.0e}")) for k in range(45, 5, -1)]
 _CASCADES = (1, 2, 4, 8)
@@ -73,7 +74,7 @@ def choose_combs(split: Split, combs: Combs, wanted: tuple[Any, ...]) -> tuple[C
     total = eeg.sum(axis=(1, 2), keepdims=True)
     left = np.maximum(first**2 @ artefact @ second**2, 0)
     lost = total - 2 * first @ eeg @ second + first**2 @ eeg @ second**2
-    errors = (left + lost) / (total + 1e-60) + _ERROR_FLOOR
+    errors = (left + lost) / (total + _NEGLIGIBLE * total[1:].sum() + 1e-60) + _ERROR_FLOOR
     cost = np.tensordot(_BAND_WEIGHTS, np.log(errors), 1)
     # Of combs that do equally well, the narrowest come first.
     row, column = np.unravel_index(np.argmax(cost <= cost.min() + 1e-3), cost.shape)

@@ -12,7 +12,7 @@ from .._types import Array
 
 _LONGEST_PADDING = 20.0  # seconds of zeros that keep a filter from wrapping around
 _RESOLUTION = 0.25  # Hz
-_DEPTH_SPREAD = 6.0  # in power: how much more one harmonic may be modulated than the others
+_DEPTH_SPREAD = 20.0  # in power: how much more one harmonic may be modulated than the others
 _TINY = 1e-36
 
 
@@ -64,6 +64,7 @@ def split_power(spectrum: Array, stationary: Array, grid: Grid) -> Split:
     strength = _harmonic_powers(stationary, grid, len(excess))
     depth = excess / strength
     visible = strength / (np.bincount(harmonic, floor) + _TINY)
+    visible[strength < 1e-4 * strength.max()] = 0  # filtered away, or never there
     order = np.argsort(depth)
     votes = np.cumsum(np.sqrt(visible[order]))
     usual = depth[order[np.searchsorted(votes, votes[-1] / 2)]]
@@ -74,9 +75,10 @@ def split_power(spectrum: Array, stationary: Array, grid: Grid) -> Split:
 
 
 def _harmonic_powers(stationary: Array, grid: Grid, count: int) -> Array:
-    slices = grid.slices
-    starts = slices.starts[slices.whole][:: max(len(slices) // 16, 1)]
-    rows = stationary[starts[:, None] + np.arange(round(grid.slice_period))].astype(float)
-    powers = np.mean(np.abs(scipy.fft.rfft(rows)) ** 2, axis=0)
-    powers = np.pad(powers, (0, max(count - len(powers), 0)), mode="edge")[:count]
-    return np.convolve(powers, [0.25, 0.5, 0.25], "same") + 1e-12 * powers.max() + _TINY
+    """The artefact's power around each harmonic, its neighbours counting too."""
+    x = stationary[: round(max(2 * grid.volume_period, 16 * grid.slice_period))].astype(float)
+    powers = np.abs(scipy.fft.rfft(x * np.hanning(x.size))) ** 2
+    harmonic = np.round(np.arange(powers.size) / x.size * grid.slice_period).astype(int)
+    powers = np.bincount(harmonic, powers, count)[:count]
+    powers[0] = 0
+    return scipy.ndimage.convolve1d(powers, [0.1, 0.2, 0.4, 0.2, 0.1]) + _TINY

@@ -28,20 +28,15 @@ def sliding_template(
     average = _averaging_matrix(_ordinary(rows, epochs.whole), window, stride)
     if shifted:
         rows = scipy.fft.rfft(rows, overwrite_x=True)
-        rows *= epochs.remember(("align", size), lambda: _phases(epochs.lags, size))
+        rows *= epochs.alignment(size)
         rows = rows.view(np.float32)
     for _ in range(n_iterations):
         rows = average @ rows
     if shifted:
         rows = rows.view(np.complex64)
-        rows *= epochs.remember(("restore", size), lambda: _phases(-epochs.lags, size))
+        rows *= epochs.alignment(size).conj()
         rows = scipy.fft.irfft(rows, size, overwrite_x=True)[:, _EDGE : _EDGE + epochs.length]
     return rows
-
-
-def _phases(lags: Array, size: int) -> Array:
-    angles = (-2 * np.pi * lags[:, None] * scipy.fft.rfftfreq(size)).astype(np.float32)
-    return np.cos(angles) + 1j * np.sin(angles)
 
 
 def _ordinary(rows: Array, whole: Array) -> Array:

@@ -112,8 +112,17 @@ def _traits(spectra: Array, onsets: Array) -> tuple[Array, int | None]:
         basis = scipy.linalg.orth(np.c_[aliases.real, aliases.imag], 1e-3).astype(np.float32)
         changes -= basis @ (basis.T @ changes)
     spread = changes.std(axis=0) + 1e-6 * np.abs(rows.mean(axis=0)).max()
-    scores = leading_components(changes / spread, 2 * _N_TRAITS)[0]
+    white = changes / spread
+    sizes = np.linalg.norm(white, axis=1, keepdims=True)
+    # A burst of muscle or a spike must not pass for a trait.
+    calm = np.minimum(1, np.quantile(sizes, 0.75) / (sizes + 1e-20)) ** 2
+    directions = leading_components(white * calm, 2 * _N_TRAITS)[2]
+    scores = white @ directions.T
     # Mains, a pump or a steady-state response has one frequency; a slice's shape has many.
-    power = ((scores.T @ changes) ** 2).reshape(scores.shape[1], -1, rows.shape[-1]).sum(axis=1)
+    power = (
+        (((scores * calm**2).T @ changes) ** 2)
+        .reshape(scores.shape[1], -1, rows.shape[-1])
+        .sum(axis=1)
+    )
     broad = 3 * scipy.ndimage.uniform_filter1d(power, 3).max(axis=1) < 0.7 * power.sum(axis=1)
     return scores[:, broad][:, :_N_TRAITS], alias_period

@@ -45,7 +45,7 @@ def _locked_share(slopes: Array, design: Design) -> float:
     """How much of a typical slice the mean slice explains."""
     slices = design.grid.slices
     some = np.flatnonzero(slices.whole)[:: len(slices) // _MOST_SLICES + 1]
-    rows, terms = slices.cut(slopes)[some], design.by_slice[some]
+    rows, terms = slices.cut(slopes)[some], design.first_terms[some]
     left = rows - terms @ np.linalg.lstsq(terms, rows, rcond=None)[0]
     before, after = (np.median(np.sum(part**2, axis=1)) for part in (rows, left))
     return float(1 - after / before) if before else 0.0

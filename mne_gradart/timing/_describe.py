@@ -74,7 +74,7 @@ def _scan(run: Found, limits: list[int], sfreq: float, hints: Hints, notes: Note
     n_slices, tr = len(lattice.offsets), lattice.tr / sfreq
     numbers = np.arange(-1, len(lattice.volumes) + 1)
     starts = lattice.at(numbers * n_slices)
-    inside = (starts > run.start - period / 4) & (starts < run.stop - period / 2)
+    inside = (starts > run.start - period / 2) & (starts < run.stop - period / 2)
     numbers, starts = numbers[inside], starts[inside]
     where = f"Scan at {run.start / sfreq:.2f} s"
     delay, n_dummies, source = 0.0, 0, "signal"

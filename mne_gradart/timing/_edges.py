@@ -29,7 +29,7 @@ def find_edge(probe: Probe, lattice: Lattice, count: int, direction: int) -> int
     likely = [round(float(lattice.at(boundary * n_slices))), 0, probe.n_times]
     tolerance = _NEGLIGIBLE * float(np.sum(expected**2)) / (_SEARCHED + 1)
     best = int(low + np.argmax(merit))
-    if abs(best - likely[0]) < (high - low) / (_SEARCHED + 1) / 4 and low <= likely[0] <= high:
+    if abs(best - likely[0]) < (high - low) / (_SEARCHED + 1) / 2 and low <= likely[0] <= high:
         return likely[0]
     for edge in likely:
         if low <= edge <= high and merit[edge - low] >= merit.max() - tolerance:

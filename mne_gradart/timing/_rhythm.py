@@ -114,20 +114,19 @@ def shape_period(slices: Alignment, cycle: int) -> int | None:
     lags = np.arange(cycle, min(_MOST_SLICES, int(0.55 * len(traits))) + 1, cycle)
     if not lags.size or not traits.shape[1]:
         return None
-    kept = slice(0, max(int(0.45 * 0.85 * len(traits)), 1))  # trimmed: a movement spoils some
 
     def change(lag: int) -> Array:
         squares = np.sort((traits[lag:] - traits[:-lag]) ** 2, axis=0)
-        return np.mean(squares[: max(int(0.9 * len(squares)), kept.stop)], axis=0)
+        return np.mean(squares[: -(len(squares) // 10) or None], axis=0)  # a movement spoils some
 
     changes = np.array([change(lag) for lag in lags])
     unrelated = np.median(
         [change(lag) for lag in range(1, lags[-1] + 1, 1 + lags[-1] // 16)], axis=0
     )
     changes /= unrelated + 1e-30
-    telling = changes.min(axis=0) < 0.15
+    telling = changes.min(axis=0) < (0.4 if len(traits) > 200 else 0.15)
     if not telling.any():
         return None
     total = changes[:, telling].sum(axis=1)
-    period = int(lags[np.argmax(total <= 2 * total.min() + 1e-3)])
+    period = int(lags[np.argmax(total <= (1.15 + 10 / np.sqrt(len(traits))) * total.min() + 1e-3)])
     return None if period in (1, slices.alias_period) else period
