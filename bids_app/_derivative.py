@@ -117,7 +117,7 @@ def _described(columns: Sequence[str], standard: Sequence[str]) -> dict[str, Any
     return {
         name: {"Description": "As in the source dataset."}
         for name in columns
-        if name not in (*standard, "HED", "response_time", "stim_file")
+        if name not in (*standard, "HED", "response_time")
     }
 
 

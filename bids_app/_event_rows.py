@@ -20,6 +20,7 @@ _LEVELS = {
 }
 _BAD = "A stretch that mne-gradart could not correct, or not reliably."
 _SAMPLE = "The sample of the corrected recording that is nearest to the onset. The first is 0."
+_STIMULUS = "source_stim_file"
 
 Row = dict[str, Any]
 
@@ -55,6 +56,8 @@ def _source_rows(raw: mne.io.BaseRaw, events: Events, volumes: list[Row]) -> lis
     for row, onset, duration in zip(rows, onsets, events.durations, strict=True):
         row.update(onset=float(onset), duration=float(duration))
         row["trial_type"] = row[naming[0]] if naming else "event"
+        if "stim_file" in row:  # under that name, the files would have to be in the derivative
+            row[_STIMULUS] = row.pop("stim_file")
         if "response_time" in row:
             row["response_time"] = to_number(row["response_time"])
     return rows
@@ -79,6 +82,9 @@ def events_sidecar(events: Events | None, rows: list[Row]) -> dict[str, Any]:
     }
     sidecar["trial_type"] = {"Description": "The kind of event.", **trial_type, "Levels": levels}
     sidecar["sample"] = {"Description": _SAMPLE}
+    if any(_STIMULUS in row for row in rows):
+        sidecar.pop("stim_file", None)
+        sidecar[_STIMULUS] = {"Description": "A file in the stimuli folder of the source dataset."}
     if any("channel" in row for row in rows):
         sidecar.setdefault("channel", {"Description": "The channels affected.", "Delimiter": ","})
     return sidecar

@@ -6,22 +6,24 @@ import json
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
+from mne_gradart._pipeline import collected_warnings
 from mne_gradart._version import __version__
 from mne_gradart.provenance._build import json_text
 
 from ._dataset import Run
 from ._errors import AppError, Exit
-from ._sidecars import read_table, tsv_text
+from ._sidecars import read_json, read_table, tsv_text
 
 PIPELINE = "mne-gradart"
 SOURCE = "raw"  # the input's name in BIDS URIs
+SECTION = "section.json"  # a run's part of its participant's report, among the logs
 _BIDS_VERSION = "1.10.0"
 _IGNORED = ("*_provenance.json", "*_report.html", "group_*", "logs")
 
@@ -110,6 +112,7 @@ class Output:
             description = {
                 "Name": "EEG corrected for the artefacts of simultaneous fMRI",
                 **old,
+                **_hed_version(source),
                 "BIDSVersion": _BIDS_VERSION,
                 "DatasetType": "derivative",
                 "GeneratedBy": [
@@ -139,6 +142,14 @@ class Output:
         rows[row[key]] = {**rows.get(row[key], {}), **row}
         columns = list(dict.fromkeys(column for one in (row, *old) for column in one))
         self.write(path, tsv_text(columns, [rows[label] for label in sorted(rows)]))
+
+
+def _hed_version(source: Path) -> dict[str, Any]:
+    """HED tags in the events that are carried over mean nothing without it."""
+    with suppress(OSError, AppError), collected_warnings([]):
+        description = read_json([source / "dataset_description.json"])
+        return {key: value for key, value in description.items() if key == "HEDVersion"}
+    return {}
 
 
 def write_text(path: Path, text: str) -> Path:

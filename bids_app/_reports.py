@@ -2,22 +2,35 @@
 
 from __future__ import annotations
 
+import base64
+import io
+import json
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import mne
+from markupsafe import Markup
+from matplotlib.figure import Figure
 
 from mne_gradart._html import bullets, paragraph, table
 from mne_gradart._pipeline import Outcome
 from mne_gradart._run_report import add_run
 
 from ._dataset import Run
-from ._job import load_status
-from ._output import Output
+from ._job import Status, load_status
+from ._output import SECTION, Output
 from ._source import Source
 
+_FIGURE = Markup(
+    '<figure class="figure d-block text-center">'
+    '<img class="figure-img img-fluid" src="data:image/png;base64,{}" alt="{}">'
+    '<figcaption class="figure-caption">{}</figcaption></figure>'
+)
 
-def new_report(title: str | None = None) -> mne.Report:
+
+def new_report(title: str) -> mne.Report:
     return mne.Report(title=title, image_format="png", verbose="error")
 
 
@@ -25,9 +38,22 @@ def save_report(report: mne.Report, path: Path) -> None:
     report.save(path, open_browser=False, overwrite=True, verbose="error")
 
 
-def run_section(name: str, source: Source, outcome: Outcome, warnings: Sequence[str]) -> str:
-    """One run's part of the report, as HTML."""
-    raw, bold, report = source.raw, source.bold, new_report()
+class _Items(list[dict[str, Any]]):
+    """Takes what is added to a report, to be kept as JSON. A saved Report would need HDF5."""
+
+    def add_html(self, html: str, title: str, *, tags: Sequence[str], **_: Any) -> None:
+        self.append({"html": str(html), "title": title, "tags": list(tags)})
+
+    def add_figure(self, figure: Figure, title: str, *, caption: str = "", **place: Any) -> None:
+        png = io.BytesIO()
+        figure.savefig(png, format="png", dpi=100)
+        html = _FIGURE.format(base64.b64encode(png.getvalue()).decode(), title, caption)
+        self.add_html(html, title, **place)
+
+
+def run_section(source: Source, outcome: Outcome, warnings: Sequence[str]) -> list[dict[str, Any]]:
+    """One run's part of the report, as arguments for `mne.Report.add_html`."""
+    raw, bold, items = source.raw, source.bold, _Items()
     facts = (
         source.run.path.name,
         len(raw.ch_names),
@@ -37,9 +63,9 @@ def run_section(name: str, source: Source, outcome: Outcome, warnings: Sequence[
         "none" if bold.tr is None else f"{bold.tr:g}",
     )
     header = ("Recording", "Channels", "Rate (Hz)", "Length (s)", "BOLD run", "Its TR (s)")
-    report.add_html(table(header, [facts]), "Input", section=name, tags=("input",))
-    add_run(report, outcome, section=name, warnings=warnings)
-    return "".join(report.get_contents()[2])
+    items.add_html(table(header, [facts]), "Input", tags=("input",))
+    add_run(items, outcome, warnings=warnings)
+    return items
 
 
 def write_participant_report(output: Output, runs: Sequence[Run]) -> Path:
@@ -54,11 +80,16 @@ def write_participant_report(output: Output, runs: Sequence[Run]) -> Path:
         overview = table(("Run", "Status", "Warnings", "Reason"), rows)
         report.add_html(overview, "Runs", tags=("runs",))
         for run, status in zip(runs, statuses, strict=True):
-            section = output.log(run, "report.html")
-            if status.state == "corrected" and section.exists():
-                html = section.read_text("utf-8")
-            else:
-                html = paragraph(status.reason) + bullets(status.warnings)
-            report.add_html(html, run.name, tags=(status.state.replace(" ", "-"),))
+            for item in _stored_section(output, run, status):
+                report.add_html(**item, section=run.name)
         save_report(report, staged)
     return target
+
+
+def _stored_section(output: Output, run: Run, status: Status) -> list[dict[str, Any]]:
+    if status.state == "corrected":
+        with suppress(OSError, ValueError):
+            return json.loads(output.log(run, SECTION).read_bytes())
+    reason = status.reason or "Its part of the report is gone. Run the participant level again."
+    html = paragraph(reason) + bullets(status.warnings)
+    return [{"html": html, "title": status.state.capitalize(), "tags": ["runs"]}]

@@ -20,7 +20,7 @@ from ._dataset import Run, entities_of
 from ._errors import AppError, Exit
 from ._events import Events, read_events
 from ._job import Job
-from ._output import SOURCE
+from ._output import SECTION, SOURCE
 from ._sidecars import check_sidecar, read_json, read_table, to_number, tsv_text
 
 _OWN_SIDECARS = ("eeg.json", "channels.tsv", "channels.json", "events.tsv", "events.json")
@@ -133,7 +133,7 @@ def why_outdated(job: Job, source: Source, inputs: list[dict[str, Any]]) -> str 
         return "the settings changed"
     wanted = [
         job.output.file(job.run, f"eeg{job.extension}"),
-        job.output.log(job.run, "report.html"),
+        job.output.log(job.run, SECTION),
     ]
     if not all(path.exists() for path in wanted) or not all(
         _intact(job.output.root / entry["path"], entry) for entry in stored["outputs"]

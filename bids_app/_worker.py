@@ -15,11 +15,12 @@ import mne
 from mne_gradart import NoGradientArtefactError
 from mne_gradart._pipeline import collected_warnings, run_pipeline
 from mne_gradart._version import __version__
+from mne_gradart.provenance._build import json_text
 
 from ._derivative import describe_steps, publish_files, stage_files
 from ._errors import AppError, Exit
 from ._job import Job, Status, save_status
-from ._output import writing
+from ._output import SECTION, writing
 from ._reports import run_section
 from ._source import Source, explain, open_source, stored_provenance, why_outdated
 from ._timing import find_timing, listed_beats
@@ -95,13 +96,13 @@ def _correct(
     messages.extend(text for text in outcome.warnings if text not in messages)
     with writing(job.output.root):
         staged = stage_files(job, source, outcome, work)
-        section = run_section(job.output.prefix(job.run), source, outcome, messages)
+        section = run_section(source, outcome, messages)
         # Without its section a run is not up to date, so no kill can leave an old one in force.
-        section_path = job.output.log(job.run, "report.html")
+        section_path = job.output.log(job.run, SECTION)
         section_path.unlink(missing_ok=True)
         publish_files(job, source, outcome, staged, inputs, messages)
         job.output.register(job.run, describe_steps(settings))
-        job.output.write(section_path, section)
+        job.output.write(section_path, json_text(section))
 
 
 def _check_space(scratch: Path, raw: mne.io.BaseRaw, resample: float | None) -> None:

@@ -18,7 +18,7 @@ def out(tmp_path):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes most of a small run's time, and only the tests of reports look at it."""
-    monkeypatch.setattr(_worker, "run_section", lambda *_: "")
+    monkeypatch.setattr(_worker, "run_section", lambda *_: [])
 
 
 @pytest.fixture(scope="session")

@@ -187,12 +187,14 @@ def test_pulse_alone_with_beats_from_events(root, tmp_path):
     recording, out = simulated(pulse=True, rest=6.0), root / "derivatives" / "gradart"
     beats = "".join(f"{beat:.3f}\t0\tR\n" for beat in recording.beats)
     add_run(root, raw=recording.without_gradient, events_tsv=f"onset\tduration\tkind\n{beats}")
+    put(root / "dataset_description.json", {"HEDVersion": "8.3.0"})
     assert (
         app(root, out, "--method", "none", "--pulse", "--beats", "R", "--work-dir", tmp_path) == 0
     )
     onsets = read_tsv(derived(out, "events.tsv")).groupby("trial_type").onset.agg(list)
     assert onsets["heartbeat"] == onsets["R"]
-    assert read_json(out / "dataset_description.json")["DatasetLinks"] == {"raw": "../.."}
+    description = read_json(out / "dataset_description.json")
+    assert (description["DatasetLinks"], description["HEDVersion"]) == ({"raw": "../.."}, "8.3.0")
     assert list(tmp_path.iterdir()) == [root]
 
 

@@ -58,7 +58,13 @@ def study(tmp_path_factory):
         NAME,
         raw,
         eeg_json=EEG_JSON | {"SoftwareFilters": {"Notch": {"Hz": 50}}, "Manufacturer": "Acme"},
-        events_tsv=tsv(onset=[1.001, 20.003], duration=0.5, value=["go", "stop"], mood=[3, 4]),
+        events_tsv=tsv(
+            onset=[1.001, 20.003],
+            duration=0.5,
+            value=["go", "stop"],
+            mood=[3, 4],
+            stim_file="a.png",
+        ),
         channels_tsv=tsv(
             name=names,
             type=["EEG", "EEG", "EEG", "MISC"],
@@ -74,7 +80,7 @@ def study(tmp_path_factory):
     put(header.with_name("sub-01_ses-a_space-CapTrak_coordsystem.json"), system)
     before = snapshot(root)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("bids_app._worker.run_section", lambda *_: "")
+        patch.setattr("bids_app._worker.run_section", lambda *_: [])
         for desc, options in VARIANTS.items():
             assert app(root, out, "--desc", desc, *options) == 0
     assert app(root, out, level="group") == 0
@@ -150,6 +156,7 @@ def test_events_hold_the_task_and_the_heartbeats(study):
         (1.001, 250, 3),
         (20.003, 5001, 4),
     ]
+    assert set(task.source_stim_file) == {"a.png"}
     beats = events.onset[events.trial_type == "heartbeat"]
     np.testing.assert_allclose(beats, recording().beats, atol=0.05)
     assert events.onset.is_monotonic_increasing

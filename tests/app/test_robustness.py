@@ -25,7 +25,7 @@ DYING_APP = """
 import os, pathlib, signal, sys
 import bids_app._worker, bids_app.cli
 ending, folder, *arguments = sys.argv[1:]
-bids_app._worker.run_section = lambda *_: ""
+bids_app._worker.run_section = lambda *_: []
 move = pathlib.Path.replace
 def dying_move(self, target):
     if target.name.endswith(ending) and target.parent.name.endswith(folder):
