@@ -12,6 +12,7 @@ from ._signal import band_pass, calm_weights, cut, match, smooth, unit_scales
 USUAL_DELAY = 0.21  # seconds from R peak to artefact (Ferdousy and Aditya, 2014)
 LONGEST_INTERVAL = 2.2  # seconds
 _GAP = 1.7  # local intervals: longer than the pause after an ectopic beat
+_SLOWEST = 1.8  # seconds: the longest interval that counts as usual
 _N_SOURCES = 8
 
 
@@ -76,7 +77,9 @@ def local_intervals(beats: Array) -> Array:
 def beatless_stretches(beats: Array, duration: float, breaks: Array) -> list[tuple[float, float]]:
     """Stretches, in seconds, in which the rhythm calls for beats and there are none."""
     intervals = np.diff(beats)
-    usual = np.minimum(local_intervals(beats), 1.5 * np.median(intervals))
+    # In bigeminy, short and long intervals alternate: the usual one lies between them.
+    pairs = (intervals + np.r_[intervals[1], intervals[:-1]]) / 2
+    usual = np.minimum(scipy.ndimage.median_filter(pairs, 21, mode="mirror"), _SLOWEST)
     # The pause after a premature beat may be longer by as much as that beat came early.
     early = np.clip(usual - np.r_[usual[0], intervals[:-1]], 0, usual / 2)
     # A break joins the better part of two intervals.
@@ -85,7 +88,7 @@ def beatless_stretches(beats: Array, duration: float, breaks: Array) -> list[tup
         (beats[index] + usual[index] / 2, beats[index + 1])
         for index in np.flatnonzero(intervals > _GAP * usual + early)
     ]
-    if beats[0] > 1.4 * usual[0]:
+    if beats[0] > 1.5 * usual[0]:
         stretches.insert(0, (0.0, beats[0]))
     if duration - beats[-1] > 1.4 * usual[-1] + 0.2:
         stretches.append((beats[-1] + usual[-1] / 2, duration))

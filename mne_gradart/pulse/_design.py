@@ -34,7 +34,8 @@ class Whitener:
             if not last:
                 weights = calm_weights(unmixing @ flat, rate, valid)
         weights[: taps.size - 1] = 0
-        return cls(taps, unmixing / scales.T, scales * mixing, np.sqrt(weights))
+        # As gains, they scale power by their square: the larger an event, the less it counts.
+        return cls(taps, unmixing / scales.T, scales * mixing, weights)
 
     def signals(self, x: Array) -> Array:
         """Whiten channels, shape (n_channels, n_times)."""

@@ -9,10 +9,11 @@ import scipy
 
 from .._types import Array
 from ._base import Signals
-from ._signal import TINY, band_pass, cut, vertex
+from ._signal import TINY, band_pass, cut, smooth, vertex
 from ._tracking import POOR_MATCH, REFRACTORY, Track, envelope, first_guess, follow
 
 _QRS_BAND = (8.0, 35.0)  # Hz
+_LINE_SPACING = 2.5  # Hz: above any heart rate, below any slice rate
 _PAST_T_WAVE = 0.38  # seconds after an R peak
 
 
@@ -20,7 +21,7 @@ def track_ecg(ecg: Signals) -> Track | None:
     """The R peaks of a single channel, or None if nothing in it recurs."""
     rate = ecg.rate
     x = band_pass(ecg.data.astype(float), rate, 2.0, 40.0) * ecg.valid
-    x /= x.std() + TINY
+    x = _without_lines(x / (x.std() + TINY), rate) * ecg.valid
     steep = band_pass(x, rate, 5.0)
     track = follow(x, rate, ecg.valid, first_guess(steep, rate, envelope(steep, rate, 0.06)))
     if track is None:
@@ -34,6 +35,20 @@ def track_ecg(ecg: Signals) -> Track | None:
     order = np.argsort(beats)
     order = order[(beats[order] >= 0) & (beats[order] <= (x.shape[1] - 1) / rate)]
     return Track(beats[order], matches[order], track.clarity) if order.size > 3 else None
+
+
+def _without_lines(x: Array, rate: float) -> Array:
+    """Take out the mains and what is left of the slices: lines with none like them nearby."""
+    size = scipy.fft.next_fast_len(x.shape[1], real=True)
+    spectrum = scipy.fft.rfft(x[0], size)
+    power = np.maximum(smooth(np.abs(spectrum) ** 2, 0.1 * size / rate), TINY)
+    # A steady heart makes lines too, but has one in every block.
+    block = round(_LINE_SPACING * size / rate)
+    tallest = np.maximum.reduceat(power, np.arange(0, power.size, block))
+    level = np.repeat(scipy.ndimage.median_filter(tallest, 5, mode="mirror"), block)[: power.size]
+    gains = np.minimum(1, 3 * level / power)
+    gains[: 3 * block] = 1
+    return scipy.fft.irfft(spectrum * gains, size)[None, : x.shape[1]]
 
 
 def _r_peak_lag(x: Array, rate: float, beats: Array) -> float:
@@ -78,9 +93,12 @@ def _with_other_shapes(x: Array, rate: float, beats: Array, matches: Array) -> t
 def _beats_of_other_shape(x: Array, strength: Array, rate: float, beats: Array) -> Array:
     """Ventricular beats: as steep as a QRS, alone in an interval that has room for a beat."""
     usual = np.median(cut(strength, beats * rate, np.arange(-3, 4)).max(axis=1))
+    reach = np.median(np.diff(beats))
+    beats = np.r_[beats[0] - reach, beats, beats[-1] + reach]
     intervals = np.diff(beats)
     short = scipy.ndimage.percentile_filter(intervals, 25, 31, mode="mirror")
-    peaks = scipy.signal.find_peaks(strength, 0.45 * usual, distance=round(REFRACTORY * rate))[0]
+    heights = (0.45 * usual, 4 * usual)
+    peaks = scipy.signal.find_peaks(strength, heights, distance=round(REFRACTORY * rate))[0]
     found, coupled = [], []
     for index, (start, stop) in enumerate(itertools.pairwise(beats)):
         earliest = start + np.clip(0.45 * short[index], REFRACTORY, _PAST_T_WAVE)
@@ -88,9 +106,10 @@ def _beats_of_other_shape(x: Array, strength: Array, rate: float, beats: Array) 
         if not inside.size:
             continue
         peak = inside[np.argmax(strength[inside])]
-        if strength[peak] < 2.5 * np.percentile(strength[int(start * rate) : int(stop * rate)], 30):
+        around = strength[max(int(start * rate), 0) : int(stop * rate)]
+        if strength[peak] < 2.5 * np.percentile(around, 30):
             continue
-        near = np.arange(peak - round(0.05 * rate), peak + round(0.05 * rate) + 1)
+        near = np.arange(max(peak - round(0.05 * rate), 0), min(peak + round(0.05 * rate), x.size))
         time = near[np.argmax(np.abs(x[0, near]))] / rate
         if 1.45 * short[index] < intervals[index] < 2.6 * short[index]:
             found.append(time)

@@ -30,7 +30,7 @@ from ._tracking import POOR_MATCH, Track, envelope, first_guess, follow
 from ._working import read_working_copy
 
 _ECG_RATE, _EEG_RATE = 250.0, 125.0  # Hz
-_SHORTEST_INTERVAL = 0.33  # seconds, as the median of a recording
+_SHORTEST_INTERVAL = 0.36  # seconds, as the median of a recording
 _CLEAR, _UNMISTAKABLE = 5.5, 8.0  # standard deviations above the noise; noise alone reaches 4
 _STEADY = 0.1  # the irregularity under which a faint shape is believed
 
@@ -130,7 +130,7 @@ def _believed(track: Track | None) -> Track | None:
 
 
 def _from_ecg(raw: mne.io.BaseRaw, pick: int) -> Track | None:
-    ecg = read_working_copy(raw, np.array([pick]), _ECG_RATE).signals
+    ecg = read_working_copy(raw, np.array([pick]), _ECG_RATE, keep_clipped=True).signals
     return _believed(track_ecg(ecg)) if len(ecg.data) and ecg.valid.any() else None
 
 

@@ -116,6 +116,9 @@ def _refine(x: Array, rate: float, valid: Array, beats: Array) -> Track:
     noise = apply_filter(taps, noise)
     white = roots(noise @ noise.T, floor=0.02)[0] @ apply_filter(taps, x) * valid
     white /= white.std() + TINY
+    # An electrode pop would match anything, and drown the beat beside it.
+    power = envelope(white, rate, 0.05) + TINY
+    white *= np.minimum(1, 4 * np.median(cut(power, at, lags).max(axis=1)) / power)
     template, rest = _without_beats(white, at, lags)
     amplitude, correlation, in_view = _correlate(white, template, lags[0])
     chance = _correlate(rest, template, lags[0])[0][valid]
@@ -129,8 +132,7 @@ def _refine(x: Array, rate: float, valid: Array, beats: Array) -> Track:
     peaks = peaks[in_view[peaks] > 0.15]
     size = amplitude[peaks] / np.interp(peaks, known, usual_size)
     shape = correlation[peaks] / max(np.median(correlation[known]), TINY)
-    matches = np.minimum(np.minimum(size, 1.2), np.sqrt(np.minimum(size, 1) * shape.clip(0)))
-    matches = np.minimum(matches, 1.5 * shape)
+    matches = _matches(size, shape)
     peaks, matches = (values[matches > _POOREST] for values in (peaks, matches))
     times = (peaks + vertex(fit[peaks - 1], fit[peaks], fit[peaks + 1])) / rate
     expected = np.interp(times, beats[1:], local_intervals(beats))
@@ -139,6 +141,14 @@ def _refine(x: Array, rate: float, valid: Array, beats: Array) -> Track:
     own_share = np.sum(rest**2) / valid.sum() * lags.size / (np.sum(template**2) + TINY) / at.size
     clarity = (np.median(amplitude[known]) - own_share) / spread
     return Track(times[chosen], matches[chosen], float(clarity))
+
+
+def _matches(size: Array, shape: Array) -> Array:
+    """How like a usual beat each candidate is, from its amplitude and correlation over theirs."""
+    both = np.sqrt(np.minimum(size, 1) * shape.clip(0))
+    matches = np.min([size, both, 1.5 * shape], axis=0)
+    # The very shape of a beat is one, even where a loose electrode has made it small.
+    return np.where((shape > 0.8) & (size > 0.1), np.maximum(matches, 0.9 * shape), matches)
 
 
 def _best_sequence(times: Array, merits: Array, expected: Array) -> Array:

@@ -12,7 +12,6 @@ import numpy as np
 import scipy
 
 from .._types import Array
-from ._design import for_each_beat
 from ._signal import roots, shrink
 
 _MOST_PATTERNS, _MOST_WAVEFORMS = 10, 20
@@ -105,20 +104,29 @@ def fit_variation(
     if n_beats < _FEWEST_BEATS or not most:
         return best, drawn, 0
     products = _per_beat(design, sources, n_beats).reshape(n_beats, -1)
-    overlaps = scipy.sparse.kron(design.T @ design, scipy.sparse.eye_array(n_patterns), "bsr")
+    overlaps = (design.T @ design).tobsr((basis.waveforms.shape[1],) * 2)
     subspaces, n_modes = basis.subspaces(), 0
     for _ in range(2):
         chance = _chance_covariance(sources - (design @ drawn).T, design, n_beats)
         shapes, filters, variances = _modes(products, chance, subspaces, most)
         if not (n_modes := variances.size):
             return np.zeros_like(best), np.zeros_like(best), 0
-        system = for_each_beat(filters.T, n_beats) @ overlaps @ for_each_beat(shapes, n_beats)
+        system = _coupling(overlaps, filters, shapes)
         system += scipy.sparse.diags_array(np.tile(1 / variances, n_beats))
         scores = scipy.sparse.linalg.spsolve(system.tocsc(), (products @ filters).ravel())
         scores = scores.reshape(n_beats, n_modes)
         doubt = np.sqrt(variances / (1 + variances)) * rng.standard_normal(scores.shape)
         best, drawn = ((s @ shapes.T).reshape(best.shape) for s in (scores, scores + doubt))
     return best, drawn, n_modes
+
+
+def _coupling(overlaps: Any, filters: Array, shapes: Array) -> Any:
+    """How much of each beat's modes the filters of that beat and of its neighbours pick up."""
+    n_waveforms, n_modes = overlaps.blocksize[0], shapes.shape[1]
+    filters, shapes = (x.reshape(n_waveforms, -1, n_modes) for x in (filters, shapes))
+    blocks = np.tensordot(overlaps.data, np.einsum("vpk,wpl->vwkl", filters, shapes))
+    size = overlaps.shape[0] // n_waveforms * n_modes
+    return scipy.sparse.bsr_array((blocks, overlaps.indices, overlaps.indptr), (size, size))
 
 
 def _chance_covariance(eeg: Array, design: Any, n_beats: int) -> Array:

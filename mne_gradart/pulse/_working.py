@@ -35,7 +35,11 @@ class WorkingCopy:
 
 
 def read_working_copy(
-    raw: mne.io.BaseRaw, picks: Array, rate: float, n_jobs: int | None = None
+    raw: mne.io.BaseRaw,
+    picks: Array,
+    rate: float,
+    n_jobs: int | None = None,
+    keep_clipped: bool = False,
 ) -> WorkingCopy:
     """Read the channels a block at a time, at between `rate` and twice that."""
     sfreq = raw.info["sfreq"]
@@ -47,7 +51,8 @@ def read_working_copy(
     step = max(1, _BLOCK // raw.n_times)
     for block in (picks[start : start + step] for start in range(0, len(picks), step)):
         reduced = Parallel(n_jobs=n_jobs, require="sharedmem")(
-            delayed(_reduce)(x, sfreq, factor, breaks) for x in raw.get_data(block, verbose="error")
+            delayed(_reduce)(x, sfreq, factor, breaks, keep_clipped)
+            for x in raw.get_data(block, verbose="error")
         )
         for pick, (slow, gaps) in zip(block.tolist(), reduced, strict=True):
             if gaps.size:
@@ -85,13 +90,15 @@ def _resample(x: Array, up: int, down: int) -> Array:
     return resampled[9 * up : -9 * up]
 
 
-def _reduce(x: Array, sfreq: float, factor: int, breaks: Array) -> tuple[Array | None, Array]:
+def _reduce(
+    x: Array, sfreq: float, factor: int, breaks: Array, keep_clipped: bool
+) -> tuple[Array | None, Array]:
     """One channel at the low rate, or None if it has no signal, and its unusable runs."""
     unusable = ~np.isfinite(x)
     finite = x[~unusable] if unusable.any() else x
     if not finite.size or (low := finite.min()) == (high := finite.max()):
         return None, true_runs(unusable)
-    for extreme in (x == low, x == high):
+    for extreme in () if keep_clipped else (x == low, x == high):
         if np.count_nonzero(extreme[1:] & extreme[:-1]) >= max(4, _CLIPPING * sfreq):
             unusable |= extreme
     held = true_runs(x[1:] == x[:-1])
