@@ -207,7 +207,10 @@ class Evaluation:
         rows = [(_MEANINGS[key], f"{value:.1f}") for key, value in self.summary().items()]
         html = table(("Measure", f"Median of {self.summarised.sum()} channel(s)"), rows)
         if np.isnan(self.rest_residual).all():
-            html += paragraph("The recording has too little EEG without scanning to compare with.")
+            html += paragraph(
+                "The recording has too little EEG without scanning to compare with. Artefact left "
+                "equally in every volume then shows in the spectra, but not in the residual."
+            )
         place = {"section": section, "tags": tags or ("gradient",)}
         report.add_html(html, f"{title}: measures", **place)
         figures = {

@@ -152,6 +152,8 @@ def draw_residual(figure: Figure, evaluation: Evaluation) -> None:
     bottom.axhline(0, color=_BEFORE, lw=0.8)
     bottom.plot(np.arange(n_volumes) + 1, median(levels[evaluation.summarised]), _AFTER, lw=1)
     bottom.set(xlabel="Volume", ylabel="Median (dB)", xlim=(0.5, n_volumes + 0.5))
+    low, high = bottom.get_ylim()
+    bottom.set_ylim(min(low, -3), max(high, 3))  # so that chance does not look like a fault
     bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
