@@ -33,7 +33,8 @@ from ._worker import process_run
 def run_level(args: argparse.Namespace, settings: Settings, command: tuple[str, ...]) -> Exit:
     root, output = _absolute(args.bids_dir), Output(_absolute(args.output_dir), args.desc)
     runs = find_runs(root, {key: getattr(args, name) for key, name in FILTERS.items()})
-    output.check(root)
+    with writing(output.root):
+        output.check(root, args.work_dir)
     if args.analysis_level == "group":
         write_group(output, runs, dry_run=args.dry_run)
         return Exit.SUCCESS

@@ -79,17 +79,17 @@ class Output:
         with self.replacing(target) as staged:
             write_text(staged, text)
 
-    def check(self, source: Path) -> None:
-        """Refuse a folder in which writing would harm the input or another dataset."""
-        root, source = self.root.resolve(), source.resolve()
-        inside = root.relative_to(source).parts if root.is_relative_to(source) else None
-        if inside is not None and inside[:1] != ("derivatives",):
-            raise AppError(
-                Exit.USAGE,
-                f"{self.root} would change the input dataset. Choose a folder outside it, or "
-                f"{source / 'derivatives' / PIPELINE}.",
-            )
-        if (root / "dataset_description.json").exists() and not self._description():
+    def check(self, source: Path, work_dir: Path | None) -> None:
+        """Refuse folders in which writing would harm the input or another dataset."""
+        for folder in filter(None, (self.root, work_dir)):
+            place = folder.resolve()
+            if place.is_relative_to(source) and not place.is_relative_to(source / "derivatives"):
+                raise AppError(
+                    Exit.USAGE,
+                    f"{folder} would change the input dataset. Choose a folder outside it, or "
+                    f"{source / 'derivatives' / PIPELINE}.",
+                )
+        if (self.root / "dataset_description.json").exists() and not self._description():
             raise AppError(
                 Exit.CANNOT_CREATE,
                 f"{self.root} holds a dataset that {PIPELINE} did not make. Choose another folder.",

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import hashlib
+import os
 import shutil
-import tempfile
 import threading
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -69,13 +72,23 @@ def _update(job: Job, work: Path, messages: list[str]) -> Status:
     if why_outdated(job, source, inputs) is None:
         stored = stored_provenance(job) or {}
         return Status(job.run.name, "up to date", warnings=stored.get("warnings", []))
-    with writing(job.work_dir or work):
-        scratch = tempfile.TemporaryDirectory(
-            prefix="gradart-", dir=job.work_dir or work, ignore_cleanup_errors=True
-        )
-    with scratch:
-        _correct(job, source, inputs, work, Path(scratch.name), messages)
+    with _scratch(job, work) as scratch:
+        _correct(job, source, inputs, work, scratch, messages)
     return Status(job.run.name, "corrected", warnings=messages)
+
+
+@contextmanager
+def _scratch(job: Job, work: Path) -> Iterator[Path]:
+    """Named after the run's workspace, whose lock we hold: what a kill left there is ours."""
+    name = f"gradart-{hashlib.sha256(os.fsencode(work)).hexdigest()[:16]}"
+    folder = (job.work_dir or work) / name
+    shutil.rmtree(folder, ignore_errors=True)
+    with writing(folder.parent):
+        folder.mkdir(mode=0o700, parents=True)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _correct(

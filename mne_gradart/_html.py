@@ -19,11 +19,16 @@ def bullets(items: Iterable[object]) -> Markup:
     return Markup("<ul>{}</ul>").format(_each("<li>{}</li>", items))
 
 
+def _cells(row: Sequence[object]) -> Markup:
+    """The first cell names the row, and would break at every hyphen."""
+    return _each('<td class="text-nowrap">{}</td>', row[:1]) + _each("<td>{}</td>", row[1:])
+
+
 def table(header: Sequence[object], rows: Iterable[Sequence[object]]) -> Markup:
     return Markup(
         '<div class="table-responsive"><table class="table table-sm">'
         "<thead><tr>{}</tr></thead><tbody>{}</tbody></table></div>"
     ).format(
         _each("<th>{}</th>", header),
-        _each("<tr>{}</tr>", (_each("<td>{}</td>", row) for row in rows)),
+        _each("<tr>{}</tr>", map(_cells, rows)),
     )

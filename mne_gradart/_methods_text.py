@@ -15,9 +15,6 @@ if TYPE_CHECKING:
     from ._pipeline import Outcome
 
 _REFERENCES = (
-    "Allen, P. J., Polizzi, G., Krakow, K., Fish, D. R., & Lemieux, L. (1998). Identification of "
-    "EEG events in the MR scanner: the problem of pulse artifact and a method for its "
-    "subtraction. NeuroImage, 8(3), 229-239.",
     "Allen, P. J., Josephs, O., & Turner, R. (2000). A method for removing imaging artifact from "
     "continuous EEG recorded during functional MRI. NeuroImage, 12(2), 230-239.",
     "Ferdousy, R., & Aditya, S. K. (2014). Removing gradient and ballistocardiographic artifacts "
@@ -29,21 +26,9 @@ _REFERENCES = (
     "Ferreira, J. L., Aarts, R. M., & Cluitmans, P. J. M. (2013). Effective extraction and "
     "filtering of frequency components in physiological signals using sum-of-sinusoids "
     "modelling. Signal Processing Research, 2(4), 73-80.",
-    "Ferreira, J. L., Aarts, R. M., & Cluitmans, P. J. M. (2014). Optimized moving-average "
-    "filtering for gradient artefact correction during simultaneous EEG-fMRI. Proceedings of the "
-    "5th ISSNIP-IEEE Biosignals and Biorobotics Conference, 1-6.",
-    "Ferreira, J. L., Wu, Y., Besseling, R. M. H., Lamerichs, R., & Aarts, R. M. (2016). Gradient "
-    "artefact correction and evaluation of the EEG recorded simultaneously with fMRI data using "
-    "optimised moving-average. Journal of Medical Engineering, 2016, 9614323.",
     "Ferreira, J. L. (2020). Design and evaluation of filtering methods for gradient artefact "
     "suppression in EEG recordings during co-registered EEG-fMRI. PhD thesis, Eindhoven "
     "University of Technology.",
-    "Masterton, R. A. J., Abbott, D. F., Fleming, S. W., & Jackson, G. D. (2007). Measurement and "
-    "reduction of motion and ballistocardiogram artefacts from simultaneous EEG and fMRI "
-    "recordings. NeuroImage, 37(1), 202-211.",
-    "Niazy, R. K., Beckmann, C. F., Iannetti, G. D., Brady, J. M., & Smith, S. M. (2005). Removal "
-    "of FMRI environment artifacts from EEG data using optimal basis sets. NeuroImage, 28(3), "
-    "720-737.",
 )
 
 

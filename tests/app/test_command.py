@@ -97,6 +97,7 @@ def test_wrong_folders_and_levels(root, out, tmp_path):
     assert app(root, out, level="session") == Exit.UNKNOWN_LEVEL
     assert app(root, out, level="group") == Exit.NO_INPUT
     assert app(root, root) == app(root, root / "sub-01") == Exit.USAGE
+    assert app(root, out, "--work-dir", root / "tmp") == Exit.USAGE
     assert app(root, put(tmp_path / "file", "") / "out") == Exit.CANNOT_CREATE
     other = put(out / "dataset_description.json", {"Name": "fMRIPrep"})
     assert app(root, out) == Exit.CANNOT_CREATE

@@ -147,6 +147,25 @@ def test_bold_sidecar_tells_dummies_where_no_marker_does(root, out):
     assert (events["scanner_dummy_volume"], events["scanner_volume"]) == (3, 9)
 
 
+def test_stray_trigger_sync_markers_and_loops_typed_misc(root, out):
+    recording = simulated(pulse=True, n_loops=2)
+    markers = {"Tr/T  1": [*TRIGGERS, TRIGGERS[-1] + TR], "SyncStatus/Sync On": DECOYS}
+    raw = with_markers(recording.raw, **markers)
+    events = tsv(onset=raw.annotations.onset, duration=0, trial_type=raw.annotations.description)
+    channels = tsv(name=raw.ch_names, type=["EEG"] * 3 + ["MISC"] * 3, units="µV")
+    add_run(root, raw=raw, events_tsv="\ufeff" + events, channels_tsv="\ufeff" + channels)
+    assert app(root, out, "--pulse", "cwl") == 0
+    assert len(assert_volumes(out)) == len(raw.annotations)
+    assert list(read_tsv(derived(out, "channels.tsv")).type[3:]) == ["ECG", "MISC", "MISC"]
+    result, sensors = read_result(out), raw.ch_names[3:]
+    assert 10 < fidelity(result.copy().pick(sensors), recording.brain.copy().pick(sensors)) < 80
+    before, after, truth = (
+        one.copy().pick(raw.ch_names[:3])
+        for one in (recording.without_gradient, result, recording.brain)
+    )
+    assert fidelity(before, truth) + 1 < fidelity(after, truth) < 40
+
+
 def test_invalid_json_costs_no_run(root, out):
     add_run(root, eeg_json='{"TaskName": "rest",}')
     put(add_bold(root), "{")

@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -14,7 +15,7 @@ import pytest
 from app.studies import NAME, add_run, app, derived, read_json, read_result, read_tsv, snapshot
 from filelock import FileLock
 
-from bids_app import _derivative
+from bids_app import _cluster, _derivative
 from bids_app._errors import Exit
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -142,3 +143,29 @@ def test_cluster_survives_a_killed_worker(root, out, tmp_path):
     for name in names:
         expected = derived(tmp_path / "local", "eeg.eeg").read_bytes()
         assert derived(out, "eeg.eeg", name).read_bytes() == expected
+
+
+def test_run_that_the_cluster_gives_up_is_a_failure(root, out, capsys, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+
+    def give_up(_):
+        raise ImportError("No module named 'mne'")
+
+    add_run(root)
+    monkeypatch.setattr(_cluster, "process_run", give_up)
+    place = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=1, processes=False, **place) as cluster:
+        assert app(root, out, "--dask-scheduler", cluster.scheduler_address) == Exit.FAILURE
+    assert f"{NAME} failed: The cluster could not finish the run" in capsys.readouterr().err
+    assert read_json(out / "logs" / f"{NAME}_desc-gradart_status.json")["state"] == "failed"
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_scheduler_that_does_not_answer(root, out, capsys):
+    dask = pytest.importorskip("dask")
+    add_run(root)
+    with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "0.3s"}):
+        silent.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        assert app(root, out, "--dask-scheduler", address) == Exit.TEMPORARY
+    assert f"No dask scheduler answers at {address}" in capsys.readouterr().err
