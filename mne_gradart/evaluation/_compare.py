@@ -79,7 +79,12 @@ def compare_methods(
     indices = voltage_picks(raw.info, picks)
     timing = timing_of(raw, timing)
     trial = Trial(raw, indices, timing, reference)
-    shared = {"timing": timing, "picks": indices, "reference": reference, "n_jobs": n_jobs}
+    shared: dict[str, Any] = {
+        "timing": timing,
+        "picks": indices,
+        "reference": reference,
+        "n_jobs": n_jobs,
+    }
     rows = {}
     for label, candidate in candidates.items():
         mne.utils.logger.info(f"Trying {label}")
