@@ -14,7 +14,7 @@ from .._pipeline import run_pipeline
 from .._settings import Settings, settings_from_arguments
 from .._version import __version__
 from ..io import read_recording, recording_files, write_recording
-from ..io._staging import check_absent, publish, staging_folder
+from ..io._staging import check_absent, check_space, publish, staging_folder
 from ..io._write import planned_files
 from ..provenance._build import build_provenance, describe_files, json_text
 from ..timing import ScannerTiming
@@ -43,6 +43,7 @@ def correct(args: argparse.Namespace, command: list[str], warnings: list[str]) -
     with failing_as(file_error=CANNOT_CREATE):
         _check_outputs([*planned, report] if args.report else planned, inputs, args.overwrite)
         with staging_folder(args.output) as folder:
+            check_space(folder, len(inputs.raw.ch_names) * int(inputs.raw.n_times))
             staged = _correct_into(folder, args, settings, inputs, command, warnings)
             gc.collect()  # Windows cannot delete the scratch files while they are mapped
             if not args.overwrite:

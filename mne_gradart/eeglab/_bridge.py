@@ -25,7 +25,7 @@ from ..io._mat import Struct, Value, as_number, as_text
 from ..io._mat5 import Mat5File
 from ..io._samples import write_float32
 from ..io._set_write import marker_event
-from ..io._staging import publish, staging_folder
+from ..io._staging import check_space, publish, staging_folder
 from ..methods import METHODS
 from ..pulse import PULSE_METHODS, find_heartbeats
 from ._request import Options, gradient_settings, pulse_settings
@@ -62,6 +62,7 @@ def _answer(folder: Path, warnings: list[str]) -> Result:
     raw = read_recording(folder / "request.set")
     if task == "qrs":
         return _heartbeats(raw, options)
+    check_space(folder, len(raw.ch_names) * int(raw.n_times))
     report = options.take("report")
     if report is not None:
         report = _report_path(str(report))

@@ -13,6 +13,7 @@ import mne
 
 from ._checks import (
     MAX_MARKERS,
+    BadFileError,
     check_companion,
     check_count,
     check_size,
@@ -113,7 +114,7 @@ def _parse_header(path: Path) -> tuple[Sections, str]:
             key, value = (part.strip() for part in line.split("=", 1))
             section[key.lower()] = value.upper() if key.lower() in _KEYWORDS else value
     if not header["Common Infos"]:
-        raise ValueError(f"{path} is no BrainVision header: it has no [Common Infos] section.")
+        raise BadFileError(f"{path} is no BrainVision header: it has no [Common Infos] section.")
     return header, "\n".join(lines[end + 1 :])
 
 
@@ -121,7 +122,7 @@ def _number(path: Path, settings: dict[str, str], key: str) -> float:
     try:
         return float(settings[key.lower()].replace(",", "."))
     except (KeyError, ValueError):
-        raise ValueError(
+        raise BadFileError(
             f"{path} must give a number for {key}, got {settings.get(key.lower())!r}. "
             "Mend that line, or export the recording again."
         ) from None
@@ -145,12 +146,12 @@ def _check_layout(path: Path, header: Sections, n_channels: int) -> None:
     for (section, key), supported in _SUPPORTED.items():
         value = header[section].get(key.lower(), supported[0])
         if value not in supported:
-            raise ValueError(
+            raise BadFileError(
                 f"{path} has {key}={value}, which cannot be read. Export the continuous "
                 f"recording again, with {key}={supported[0]}."
             )
     if set(header["Channel Infos"]) != {f"ch{number + 1}" for number in range(n_channels)}:
-        raise ValueError(
+        raise BadFileError(
             f"{path} claims {n_channels} channels, but [Channel Infos] does not list Ch1 to "
             f"Ch{n_channels}: it has {len(header['Channel Infos'])} lines. Mend the header."
         )
@@ -167,7 +168,7 @@ def _check_length(path: Path, header: Sections, data: Path) -> None:
     by_channel = common.get("dataorientation") == "VECTORIZED"
     if not n_times or claimed > n_times or (by_channel and (extra or 0 < claimed < n_times)):
         claim = f"{claimed:,.0f}" if claimed else "whole samples"
-        raise ValueError(
+        raise BadFileError(
             f"{data} holds {n_times:,} samples per channel and {extra} bytes more, but "
             f"{path.name} claims {claim}. Copy or export the recording again."
         )
@@ -193,7 +194,7 @@ def _open_with_mne(header: Sections, comment: str) -> mne.io.BaseRaw:
         clean = Path(folder, "header.vhdr")
         clean.write_text(f"{text}\n[Comment]\n{comment}", encoding="utf-8")
         clean.with_name("none.vmrk").write_text(MARKER_LINE, encoding="utf-8")
-        return mne.io.read_raw_brainvision(clean)
+        return mne.io.read_raw_brainvision(clean, verbose="warning")
 
 
 def _read_markers(path: Path, ch_names: list[str]) -> tuple[list[Marker], datetime | None]:
@@ -211,7 +212,7 @@ def _read_markers(path: Path, ch_names: list[str]) -> tuple[list[Marker], dateti
                 int(channel.strip() or 0),
             )
         except ValueError:
-            raise ValueError(
+            raise BadFileError(
                 f"{path} has a marker that cannot be read: {entry[:80]!r}. It must be type, "
                 "description, position, size and channel, with \\1 for a comma in a name."
             ) from None

@@ -14,6 +14,10 @@ MAX_MARKERS = 1_000_000
 _POINTERS = {b"/annex/objects/": "datalad get", b"version https://git-lfs": "git lfs pull"}
 
 
+class BadFileError(ValueError):
+    """A refusal that names the file and the remedy, unlike the errors of a parser."""
+
+
 def warn(message: str) -> None:
     """Tell the user of something that was repaired or could not be kept."""
     warnings.warn(message, RuntimeWarning, stacklevel=3)
@@ -37,7 +41,7 @@ def check_present(path: Path) -> None:
                 f"{path} is only a placeholder for its content. Fetch it with `{command}`."
             )
     if not start:
-        raise ValueError(f"{path} is empty. Copy or download it again.")
+        raise BadFileError(f"{path} is empty. Copy or download it again.")
 
 
 def find_companion(header: Path, named: str, suffixes: tuple[str, ...]) -> Path:
@@ -76,7 +80,7 @@ def check_size(path: Path, n_channels: float, sfreq: float, n_times: float = 1) 
     """Refuse sizes that no recording has, before anything is allocated for them."""
     check_count(path, n_channels, "channels", MAX_CHANNELS)
     if not MIN_SFREQ <= sfreq <= MAX_SFREQ:
-        raise ValueError(
+        raise BadFileError(
             f"{path} claims a sampling frequency of {sfreq:g} Hz; the limits are {MIN_SFREQ:g} "
             f"and {MAX_SFREQ:,.0f} Hz. Its header is probably damaged: export it again."
         )
@@ -86,7 +90,7 @@ def check_size(path: Path, n_channels: float, sfreq: float, n_times: float = 1) 
 def check_count(path: Path, count: float, what: str, limit: int, least: int = 1) -> None:
     """Refuse a count that is no whole number from `least` to `limit`."""
     if not least <= count <= limit or count != int(count):
-        raise ValueError(
+        raise BadFileError(
             f"{path} claims {count:,.15g} {what}; the limits are {least} and {limit:,}. "
             "The file is probably damaged: export it again."
         )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from ._checks import MAX_CHANNELS, check_count, check_size, warn
+from ._checks import MAX_CHANNELS, BadFileError, check_count, check_size, warn
 from ._samples import TRIGGER_NAMES
 
 _VOLTAGES = ("", "V", "mV", "uV", "µV", "\x83\xcaV")  # those that MNE scales, and none given
@@ -66,12 +66,14 @@ def _checked_signals(path: Path) -> list[_Signal]:
         try:
             n_records, duration, count = int(head[236:244]), float(head[244:252]), int(head[252:])
         except ValueError:
-            raise ValueError(f"{path} has no EDF or BDF header. Check the file's format.") from None
+            raise BadFileError(
+                f"{path} has no EDF or BDF header. Check the file's format."
+            ) from None
         check_count(path, count, "channels", MAX_CHANNELS)
         table = file.read(256 * count).decode("latin-1").replace("\0", " ")
     suffix = ".bdf" if width == 3 else ".edf"
     if path.suffix.lower() != suffix:
-        raise ValueError(f"{path} holds {suffix[1:].upper()} data. Rename it to end in {suffix}.")
+        raise BadFileError(f"{path} holds {suffix[1:].upper()} data. Rename it to end in {suffix}.")
 
     def column(offset: int, size: int) -> list[str]:
         return [table[offset * count + size * n :][:size].strip() for n in range(count)]
@@ -83,14 +85,14 @@ def _checked_signals(path: Path) -> list[_Signal]:
     record_bytes = width * sum(signal.n_samples for signal in signals)
     n_stored = (path.stat().st_size - 256 * (count + 1)) // record_bytes
     if n_stored < max(n_records, 1):
-        raise ValueError(
+        raise BadFileError(
             f"{path} claims {n_records:,} data records but holds {max(n_stored, 0):,}. "
             "It is cut short or damaged: copy or export it again."
         )
     if head[192:197] in ("EDF+D", "BDF+D"):
         first, last = (_record_start(path, signals, width, n) for n in (0, n_stored - 1))
         if abs(last - first - (n_stored - 1) * duration) > 0.5 * duration / fastest:
-            raise ValueError(
+            raise BadFileError(
                 f"{path} has gaps between its records (EDF+D), so its markers would be misplaced. "
                 "Export each continuous part as a file of its own."
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,7 @@ def _any_name() -> Iterator[None]:
 
 def read_fif(path: Path) -> mne.io.BaseRaw:
     """Open a .fif file, with its further parts if it is split."""
+    _check_tags(path)
     with _any_name():
         warnings.filterwarnings("error", "Invalid tag")  # MNE would read the part before it
         try:
@@ -31,6 +33,19 @@ def read_fif(path: Path) -> mne.io.BaseRaw:
     check_size(path, len(raw.ch_names), raw.info["sfreq"], raw.n_times)
     raw.get_data([0], start=raw.n_times - 1)  # fails now, not later, if the file is cut short
     return raw
+
+
+def _check_tags(path: Path) -> None:
+    """Follow the chain of tags, in which MNE would allocate any size and circle for ever."""
+    position, seen, length = 0, set(), path.stat().st_size
+    with path.open("rb") as file:
+        while 0 <= position <= length - 16:
+            file.seek(position)
+            _, _, size, following = struct.unpack(">iIii", file.read(16))
+            if position in seen or not 0 <= size <= length - position - 16:
+                raise EOFError(f"the tag at byte {position:,} does not fit into the file")
+            seen.add(position)
+            position = following or position + 16 + size
 
 
 def fif_files(path: Path) -> list[Path]:

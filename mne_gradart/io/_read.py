@@ -10,7 +10,7 @@ from pathlib import Path
 import mne
 
 from ._brainvision_read import brainvision_files, read_brainvision
-from ._checks import check_present
+from ._checks import BadFileError, check_present
 from ._edf_read import read_edf
 from ._fif import fif_files, read_fif
 from ._set_read import read_set, set_files
@@ -91,12 +91,10 @@ def _reading(path: Path) -> Iterator[str]:
     check_present(path)
     try:
         yield suffix
-    except (FileNotFoundError, PermissionError, Warning):
+    except (BadFileError, FileNotFoundError, PermissionError, Warning):
         raise
     except Exception as error:
-        if isinstance(error, ValueError) and path.stem in str(error):
-            raise
-        raise ValueError(
+        raise BadFileError(
             f"{path} cannot be read as a continuous recording ({str(error) or repr(error)}). "
             "If it is damaged, copy or export it again."
         ) from error

@@ -11,7 +11,14 @@ import mne
 import numpy as np
 
 from .._types import Array
-from ._checks import MAX_MARKERS, check_companion, check_count, check_size, find_companion
+from ._checks import (
+    MAX_MARKERS,
+    BadFileError,
+    check_companion,
+    check_count,
+    check_size,
+    find_companion,
+)
 from ._markers import Marker, add_markers
 from ._mat import MatFile, Stored, Value, as_number, as_numbers, as_struct, as_text
 from ._mat5 import Mat5File
@@ -37,16 +44,16 @@ def open_set(path: Path) -> MatFile:
     elif version in (b"\0\1IM", b"\1\0MI"):
         dataset = Mat5File(path)
     else:
-        raise ValueError(f"{path} is no MAT file. Save the dataset with EEGLAB's pop_saveset.")
+        raise BadFileError(f"{path} is no MAT file. Save the dataset with EEGLAB's pop_saveset.")
     missing = [name for name in ("data", "nbchan", "pnts", "srate") if name not in dataset.fields]
     if missing:
-        raise ValueError(
+        raise BadFileError(
             f"{path} holds no single EEGLAB dataset: it lacks {', '.join(missing)}. Save one "
             "dataset with pop_saveset."
         )
     n_trials = as_number(dataset.fields.get("trials"), 1)
     if n_trials > 1:
-        raise ValueError(
+        raise BadFileError(
             f"{path} is cut into {n_trials:g} epochs. The artefacts can only be removed from the "
             "continuous recording: correct that first, then cut it into epochs."
         )
@@ -138,14 +145,14 @@ def _find_samples(
     if named is None:
         samples = _Embedded(path.absolute(), fields["data"])
         if samples.array is None or samples.array.shape != (n_times, n_channels):
-            raise ValueError(f"{claim}, which EEG.data does not hold. Save it again in EEGLAB.")
+            raise BadFileError(f"{claim}, which EEG.data does not hold. Save it again in EEGLAB.")
         return path, samples
     data = find_companion(path, named, (".fdt",))
     check_companion(path, named, data)
     if data.suffix.lower() != ".fdt":
-        raise ValueError(f"{path} keeps its samples in {data.name}. Save it again, with a .fdt.")
+        raise BadFileError(f"{path} keeps its samples in {data.name}. Save it again, with a .fdt.")
     if data.stat().st_size != 4 * n_channels * n_times:
-        raise ValueError(
+        raise BadFileError(
             f"{claim}, or {4 * n_channels * n_times:,} bytes, but {data.name} has "
             f"{data.stat().st_size:,}. Copy both files again, or save them again in EEGLAB."
         )

@@ -238,6 +238,16 @@ def test_a_file_cut_short_is_refused(raw, tmp_path, suffix):
         read_recording(files[0])
 
 
+@pytest.mark.parametrize(("position", "number"), [(44, 2**31 - 1), (48, 36)], ids=["size", "loop"])
+def test_a_fif_whose_tags_cannot_be_right_is_refused(raw, tmp_path, position, number):
+    (path,) = write_recording(raw, tmp_path / "a.fif")
+    with path.open("r+b") as file:
+        file.seek(position)
+        file.write(number.to_bytes(4, "big"))
+    with pytest.raises(ValueError, match="the tag at byte 36 does not fit"):
+        read_recording(path)
+
+
 def test_fif_says_when_it_moves_a_marker(tmp_path):
     raw = mne.io.RawArray(np.zeros((1, 100)), mne.create_info(1, 5000.0), first_samp=5000 * 5000)
     raw.set_annotations(mne.Annotations([0.0002], 0, ["late"]))

@@ -7,6 +7,10 @@ if ~made
     error('gradart:files', 'Cannot make the temporary folder %s: %s', folder, message);
 end
 cleanup = onCleanup(@() remove_folder(folder));
+setenv('GRADART_JOB', folder);
+if ~ispc()
+    system('chmod 700 "$GRADART_JOB"');  % the temporary folder is shared with other users
+end
 
 request = struct('protocol', 1, 'task', task);  % the protocol is that of _bridge.py
 request.options = flattened(options);
@@ -101,6 +105,7 @@ end
 end
 
 function remove_folder(folder)
+setenv('GRADART_JOB', '');
 if exist('OCTAVE_VERSION', 'builtin')
     confirm_recursive_rmdir(false, 'local');
 end

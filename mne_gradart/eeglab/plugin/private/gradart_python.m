@@ -1,5 +1,5 @@
 function gradart_python(folder)
-% Run the job in a folder, and turn a failure into an error.
+% Run the job in the folder that GRADART_JOB names, and turn a failure into an error.
 %
 % The command is a constant. Paths reach it as quoted variables, so no shell reads them as code.
 
@@ -11,8 +11,8 @@ if isempty(python)
     error('gradart:python', 'The plugin does not know which Python to call. %s', remedy);
 end
 
-names = {'GRADART_PROGRAM', 'GRADART_JOB', 'GRADART_LIBRARIES'};
-cellfun(@setenv, names, {python, folder, gradart_config('library_path')});
+names = {'GRADART_PROGRAM', 'GRADART_LIBRARIES'};
+cellfun(@setenv, names, {python, gradart_config('library_path')});
 restore = onCleanup(@() cellfun(@(name) setenv(name, ''), names));
 % -P keeps the user's own .py files in the current folder from hiding Python's modules.
 if ispc()
