@@ -81,13 +81,16 @@ def test_the_provenance_reproduces_the_output(recording, out, capsys):
     assert (again.get_data() * 1e6).astype("<f4").tobytes("F") == contents(out)["a.fdt"]
 
 
-def test_a_set_keeps_its_fields_and_its_boundary_is_honoured(tmp_path, out):
+@pytest.mark.parametrize(
+    "cut", [737, 100], ids=["any cut", "one slice, which only the event shows"]
+)
+def test_a_set_keeps_its_fields_and_its_boundary_is_honoured(tmp_path, out, cut):
     simulated = mg.simulate_recording(
         sfreq=1000, n_channels=3, n_volumes=26, tr=1, n_slices=10, rest=2
     )
-    kept = np.r_[:14_321, 15_058 : simulated.raw.n_times]
+    kept = np.r_[:14_321, 14_321 + cut : simulated.raw.n_times]
     data, truth = (raw.get_data()[:, kept] for raw in (simulated.raw, simulated.without_gradient))
-    event = {"type": "boundary", "latency": 14_321.5, "duration": 737.0, "note": "cough"}
+    event = {"type": "boundary", "latency": 14_321.5, "duration": float(cut), "note": "cough"}
     eeg = {"nbchan": 3, "pnts": kept.size, "srate": 1000, "data": data * 1e6, "event": event}
     scipy.io.savemat(tmp_path / "cut.set", eeg | {"history": "first;", "icaweights": np.eye(3)})
     assert gradart("correct", tmp_path / "cut.set", out / "a.set", "--quiet") == 0
