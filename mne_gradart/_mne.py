@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from mne.io.constants import FIFF
 
 from ._types import Array
 
+_BREAK = re.compile(r"((bad|edge)[ _])?boundary$|new segment", re.IGNORECASE)
 _VOLTAGE_TYPES = {"eeg", "ecg", "eog", "emg", "misc", "bio", "seeg", "ecog", "dbs"}
 
 
@@ -77,6 +79,19 @@ def samples_of(raw: mne.io.BaseRaw) -> Array:
 def annotation_onsets(raw: mne.io.BaseRaw) -> Array:
     """Onsets of the annotations in seconds, as in `raw.times`."""
     return np.asarray(raw.annotations.onset - raw.first_time)
+
+
+def is_break(description: str) -> bool:
+    """Whether MNE, EEGLAB or BrainVision marks a join in the recording with this annotation."""
+    return bool(_BREAK.match(description))
+
+
+def find_breaks(raw: mne.io.BaseRaw) -> Array:
+    """The first sample after each marked join."""
+    marked = np.array([is_break(text) for text in raw.annotations.description], bool)
+    # EEGLAB puts a boundary half-way between two samples.
+    samples = np.ceil(annotation_onsets(raw)[marked] * raw.info["sfreq"] - 0.25).astype(int)
+    return np.unique(samples[(samples > 0) & (samples < raw.n_times)])
 
 
 def annotate(

@@ -1,6 +1,7 @@
 """The part of the artefact that repeats, fitted at sub-sample timing. Every method starts here."""
 
-from ._fit import Design, bridge, fit_artefact
+from ._design import Design
+from ._fit import bridge, fit_artefact
 from ._regression import wiener_gain
 from ._slow import slow_part, transient_curve
 from ._stft import istft, stft

@@ -16,7 +16,8 @@ from .._types import Array
 _N_BLOCKS = 32
 # An epoch is weighed down beyond these multiples of the usual power: slow waves vary far more.
 _OUTLIER = np.array([25.0, 3.0])
-_FIRMNESS = 1.0
+_SLOW_EEG = 70.0  # Hz
+_MOST_SLOW_COSINES = 32
 TINY = 1e-36
 
 
@@ -62,10 +63,10 @@ def outlier_weights(powers: Array, usable: Array) -> Array:
     return usable * np.minimum(1, (limits[:, None] / powers).min(axis=0))
 
 
-def fit_rows(rows: Array, basis: Array, weights: Array, n_slow: int) -> Array:
+def fit_rows(rows: Array, basis: Array, weights: Array, sfreq: float) -> Array:
     """The waveform for each column of an orthonormal `basis`, less what is only EEG.
 
-    The first waveform, the mean, is kept whole. EEG is strong in the first `n_slow` cosines.
+    The first waveform, the mean, is kept whole.
     """
     weighted = basis * weights[:, None].astype(np.float32)
     if basis.shape[1] == 1:
@@ -81,6 +82,8 @@ def fit_rows(rows: Array, basis: Array, weights: Array, n_slow: int) -> Array:
     noise = np.sum(scatter**2, axis=0) / np.maximum(unexplained, 0.1)[:, None]
     noise = np.maximum(noise, 0.5 * np.median(noise, axis=0)) + TINY
     spectra = scipy.fft.dct(waveforms.astype(float), norm="ortho")
+    length = rows.shape[1]
+    n_slow = max(min(round(2 * _SLOW_EEG * length / sfreq), _MOST_SLOW_COSINES, length // 3), 1)
     spectra[1:] = _denoise(spectra[1:], noise[1:], n_slow)
     return scipy.fft.idct(spectra, norm="ortho").astype(np.float32)
 
@@ -98,13 +101,16 @@ def _denoise(spectra: Array, noise: Array, n_slow: int) -> Array:
     fast = scipy.fft.idct(np.where(np.arange(length) < n_slow, 0, kept), norm="ortho")
     clear = kept[:, slow] * wiener_gain(spectra[:, slow] ** 2 / noise[:, slow], 9.0)
     floor = np.mean(noise[:, n_slow:], axis=1, keepdims=True) * 0.1
+    # No gradient waveform is much stronger at the slowest cosines than at the next ones.
+    likely = np.mean(kept[:, n_slow : 3 * n_slow] ** 2, axis=1, keepdims=True) + clear**2 + floor
+    precision = np.eye(n_slow) * (1 / noise[:, slow] + 1 / likely)[:, None]
     found = clear
     for _ in range(6):
         shape = fast + found @ cosines
         envelope = scipy.ndimage.uniform_filter1d(shape**2, max(length // 30, 3))
         # Neighbouring samples are not independent, so they count as one for each slow cosine.
-        firmness = (_FIRMNESS * n_slow / length) / (np.maximum(envelope, 0) + floor)
-        normal = (cosines * firmness[:, None]) @ cosines.T + np.eye(n_slow) / noise[:, None, slow]
+        firmness = (n_slow / length) / (np.maximum(envelope, 0) + floor)
+        normal = (cosines * firmness[:, None]) @ cosines.T + precision
         pull = spectra[:, slow] / noise[:, slow] - (fast * firmness) @ cosines.T
         found = np.linalg.solve(normal, pull[..., None])[..., 0]
     kept[:, slow] = found

@@ -30,11 +30,11 @@ def fit_volume_remainder(residual: Array, grid: Grid, columns: Array, hidden: Ar
     basis = orthonormal(np.c_[columns, draws], weights)
     spectra = scipy.fft.dct((basis * weights[:, None].astype(np.float32)).T @ rows, norm="ortho")
     noise = np.sqrt(smooth_spectrum(np.mean(spectra[n_terms:] ** 2, axis=0)) + TINY)
-    white = scipy.fft.idct(spectra[:n_terms] / noise, norm="ortho")
+    white, chance = np.split(scipy.fft.idct(spectra / noise, norm="ortho"), [n_terms])
     # Terms that are noise throughout, as most higher ones are, need no closer look.
     live = np.flatnonzero((np.mean(white**2, axis=1) > 1.25) | (np.arange(n_terms) < 2))
     white = white[live]
-    found = _local(white, grid.sfreq)
+    found = _local(white, chance, grid.sfreq)
     waveforms = scipy.fft.idct(scipy.fft.dct(found, norm="ortho") * noise, norm="ortho")
     return volumes.paste(basis[:, live] @ waveforms.astype(np.float32))
 
@@ -71,13 +71,15 @@ def _mend(rows: Array, grid: Grid, hidden: Array) -> Array:
     return usable
 
 
-def _local(white: Array, sfreq: float) -> Array:
+def _local(white: Array, chance: Array, sfreq: float) -> Array:
     """What stands out at some time and frequency, or at one frequency throughout the volume."""
     hop = max(round(_FRAME * sfreq / 2), 4)
     cells = stft(white, hop)
-    power = np.abs(cells) ** 2
+    # A spike or a burst in one volume shows in the `chance` sums as much as in the mean.
+    noise = scipy.ndimage.uniform_filter(np.mean(np.abs(stft(chance, hop)) ** 2, axis=0), 3)
+    power = np.abs(cells) ** 2 / np.maximum(noise, 1)
     nearby = scipy.ndimage.uniform_filter(power, (1, 3, 3))
-    gain = np.maximum(wiener_gain(nearby, 3.0), wiener_gain(power, 10.0))
+    gain = np.maximum(wiener_gain(nearby, 4.0) * np.minimum(power / 2, 1), wiener_gain(power, 12.0))
     left = scipy.ndimage.uniform_filter1d(np.mean(power * (1 - gain) ** 2, axis=1), 5)[:, None]
     gain += (1 - gain) * wiener_gain(left, 1.2 + 2 / np.sqrt(cells.shape[1]))
     return istft(cells * gain, hop, white.shape[1])

@@ -13,6 +13,7 @@ from .._types import Array
 _LONGEST_PADDING = 20.0  # seconds of zeros that keep a filter from wrapping around
 _RESOLUTION = 0.25  # Hz
 _DEPTH_SPREAD = 20.0  # in power: how much more one harmonic may be modulated than the others
+_STRONG = 1e-2  # in power, against the strongest harmonic
 _TINY = 1e-36
 
 
@@ -60,14 +61,10 @@ def split_power(spectrum: Array, stationary: Array, grid: Grid) -> Split:
     span = 2 * max(round(size / grid.slice_period / width / 2), 3) + 1
     floor = scipy.ndimage.median_filter(groups, span, mode="mirror") / (1 - 1 / (3 * width))
     harmonic = np.round((np.arange(n_groups) + 0.5) * width / size * grid.slice_period).astype(int)
-    excess = np.maximum(np.bincount(harmonic, groups - floor), _TINY)
+    excess = np.bincount(harmonic, np.maximum(groups - 1.3 * floor, 0)) + _TINY
     strength = _harmonic_powers(stationary, grid, len(excess))
     depth = excess / strength
-    visible = strength / (np.bincount(harmonic, floor) + _TINY)
-    visible[strength < 1e-4 * strength.max()] = 0  # filtered away, or never there
-    order = np.argsort(depth)
-    votes = np.cumsum(np.sqrt(visible[order]))
-    usual = depth[order[np.searchsorted(votes, votes[-1] / 2)]]
+    usual = np.quantile(depth[strength >= _STRONG * strength.max()], 0.6)
     share = np.minimum(1, _DEPTH_SPREAD * usual / depth)[harmonic] * (harmonic > 0)
     artefact = power - floor[:, None].astype(power.dtype)
     artefact *= share[:, None].astype(power.dtype)

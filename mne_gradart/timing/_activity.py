@@ -53,9 +53,9 @@ class Activity:
         return [self._widen(start, stop, margin) for start, stop in self._join(bursts, sparse=True)]
 
     def above(self, power: float) -> list[slice]:
-        """The open stretches that exceed `power`."""
+        """The open stretches that exceed `power`. One block alone is a jump, and no sequence."""
         runs = self._join(true_runs(self.open & (self.power > power)), sparse=False)
-        return [self._widen(start, stop, 0) for start, stop in runs]
+        return [self._widen(start, stop, 0) for start, stop in runs if stop - start > 1]
 
     def _blocks(self, span: slice) -> slice:
         first = min(span.start // self.block, self.power.size - 1)

@@ -32,7 +32,7 @@ class Notes:
 def describe(runs: list[Found], probe: Probe, hints: Hints) -> tuple[list[Scan], Notes]:
     notes = Notes()
     for before, after in pairwise(runs):
-        _join(before, after, probe, notes)
+        _join(before, after, probe, hints.boundaries, notes)
     limits = [0, *((a.stop + b.start) // 2 for a, b in pairwise(runs)), probe.n_times]
     scans = [
         _scan(run, limits[index : index + 2], probe.sfreq, hints, notes)
@@ -46,12 +46,20 @@ def _slice_period(run: Found) -> float:
     return float(np.diff(run.lattice.offsets, append=run.lattice.tr).min())
 
 
-def _join(before: Found, after: Found, probe: Probe, notes: Notes) -> None:
+def _join(before: Found, after: Found, probe: Probe, boundaries: Array, notes: Notes) -> None:
     """Settle the border of two runs that touch."""
     reach = round(_slice_period(before))
     if after.start - before.stop > reach:
         return
     low, high = sorted([before.stop, after.start])
+    marked = boundaries[(boundaries >= low - 2 * reach) & (boundaries <= high + 2 * reach)]
+    if marked.size:
+        before.stop = after.start = int(marked[0])
+        notes.repairs.append(
+            f"The recording is joined at {marked[0] / probe.sfreq:.3f} s. "
+            "The two sides are timed separately."
+        )
+        return
     span = slice(max(low - reach, before.start + 1), min(high + reach, after.stop - 1))
     seam = find_seam(probe, span, before.lattice.tr, after.lattice.tr)
     before.stop = after.start = seam

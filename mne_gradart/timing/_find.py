@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from .._errors import NoGradientArtefactError
-from .._mne import check_raw
+from .._mne import check_raw, find_breaks
 from .._steps import Option
 from .._types import Array, Verbose
 from ._describe import describe
@@ -63,6 +63,7 @@ def find_scanner_timing(
     """
     check_raw(raw)
     hints = Hints(_TR.checked(tr, "tr, in seconds,"), _checked_slice_times(slice_times))
+    hints.boundaries = find_breaks(raw)
     if isinstance(event, bool) or not isinstance(event, str | Integral | None):
         raise TypeError(f"event must be a marker's name or a stim code, got {event!r}.")
     markers = collect_markers(raw, event)

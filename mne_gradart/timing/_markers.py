@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._mne import annotation_onsets
+from .._mne import annotation_onsets, is_break
 from .._types import Array
 
 _SCANNER_NAMES = re.compile(r"R\s*128|\bT\s+1$|\bTR\b|vol|slice|scan|mri|\bV\s*1?$", re.IGNORECASE)
@@ -64,7 +64,9 @@ def collect_markers(raw: mne.io.BaseRaw, event: str | int | None) -> list[Marker
                 found[name], codes[name] = steps[values[steps] == code].astype(float), f"{code:g}"
     if event is None:
         return [
-            Markers(name, at) for name, at in found.items() if not name.lower().startswith("bad")
+            Markers(name, at)
+            for name, at in found.items()
+            if not name.lower().startswith("bad") and not is_break(name)
         ]
     wanted = str(event)
     names = [name for name in found if wanted in (name, codes.get(name))] or [
@@ -85,13 +87,14 @@ def _squeeze(name: str) -> str:
     return "".join(name.lower().split())
 
 
-def lock_markers(markers: Markers, slices: Array, first_count: int, busy: Array) -> Lock | None:
+def lock_markers(
+    markers: Markers, slices: Array, first_count: int, mean_period: float, busy: Array
+) -> Lock | None:
     """Place markers on the `slices` of a run (samples, none missing); None if they do not fit.
 
     `busy` tells for each marker whether it lies in or near any loud stretch.
     """
     period = float(np.median(np.diff(slices)))
-    mean_period = (slices[-1] - slices[0]) / (len(slices) - 1)
     near = (markers.samples > slices[0] - period) & (markers.samples < slices[-1] + period / 2)
     times = markers.samples[near]
     single = np.diff(times, prepend=-np.inf) > 0.45 * period

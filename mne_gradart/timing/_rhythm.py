@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._spans import true_runs
 from .._types import Array
 from ._align import Alignment
 
@@ -42,22 +43,41 @@ def find_rhythm(onsets: Array) -> Rhythm:
     changes = [np.abs(intervals[lag:] - intervals[:-lag]) for lag in lags]
     noise = min(float(np.median(change)) for change in changes) / 0.67
     tolerance = max(_FINEST_GAP, 5 * noise)
-    misses = np.array([np.mean(change > tolerance) for change in changes])
-    # At a wrong lag each gap misses twice, which is 2 / lag of all intervals.
-    best = int(np.argmin(misses + 1e-4 * lags))
-    cycle = int(lags[np.argmax(misses <= misses[best] + 0.7 / lags[best])])
+    cycle = _shortest_cycle([change > tolerance for change in changes])
 
     folded = _steadiest(intervals, cycle, tolerance).reshape(-1, cycle)
     pattern = np.median(folded, axis=0)
     spread = 1.5 * np.median(np.abs(folded - pattern), axis=0) if len(folded) > 4 else 0 * pattern
-    order = np.roll(np.arange(cycle), -1 - int(np.argmax(pattern)))
+    last, has_gap = _odd_one_out(pattern)
+    order = np.roll(np.arange(cycle), -1 - last)
     pattern, spread = pattern[order], spread[order]
-    others = pattern[:-1]
-    scatter = 1.5 * np.median(np.abs(others - np.median(others))) if cycle > 1 else np.inf
-    has_gap = cycle > 1 and pattern[-1] - others.max() > max(_FINEST_GAP, 3 * scatter)
     slack = np.full(cycle, max(_LEAST_SLIP, 5 * noise))
     slack[-1] = max(slack[-1], 6 * spread[-1] if has_gap else 0)
-    return Rhythm(pattern, bool(has_gap), slack)
+    return Rhythm(pattern, has_gap, slack)
+
+
+def _shortest_cycle(misses: list[Array]) -> int:
+    """`misses[k]` tells which intervals differ from the one k + 1 places before."""
+    lags = np.arange(1, len(misses) + 1)
+    shares = np.array([miss.mean() for miss in misses])
+    # At a wrong lag each gap misses twice, which is 2 / lag of all intervals.
+    best = int(np.argmin(shares + 1e-4 * lags))
+    fits = shares <= shares[best] + 0.7 / lags[best]
+    # In a short scan one break spoils that count, but leaves a long stretch without a miss.
+    clean = np.array([np.diff(true_runs(~miss)).max(initial=0) for miss in misses])
+    fits |= clean >= max(0.7 * clean.max(), 0.25 * len(misses[0]))
+    return int(lags[np.argmax(fits)])
+
+
+def _odd_one_out(pattern: Array) -> tuple[int, bool]:
+    """Which interval ends a volume, and whether it stands out. It may also be the shortest."""
+    for sign in (1, -1) if len(pattern) > 1 else ():
+        index = int(np.argmax(sign * pattern))
+        others = sign * np.delete(pattern, index)
+        scatter = 1.5 * np.median(np.abs(others - np.median(others)))
+        if sign * pattern[index] - others.max() > max(_FINEST_GAP, 3 * scatter):
+            return index, True
+    return len(pattern) - 1, False
 
 
 def _steadiest(intervals: Array, cycle: int, tolerance: float) -> Array:
@@ -124,7 +144,7 @@ def shape_period(slices: Alignment, cycle: int) -> int | None:
         [change(lag) for lag in range(1, lags[-1] + 1, 1 + lags[-1] // 16)], axis=0
     )
     changes /= unrelated + 1e-30
-    telling = changes.min(axis=0) < (0.4 if len(traits) > 200 else 0.15)
+    telling = changes.min(axis=0) < np.clip(1 - 7 / np.sqrt(len(traits)), 0.15, 0.5)
     if not telling.any():
         return None
     total = changes[:, telling].sum(axis=1)

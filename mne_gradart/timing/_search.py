@@ -15,10 +15,11 @@ from ._markers import Lock, Markers, lock_markers
 from ._probe import Probe
 from ._rhythm import Rhythm, Run, find_rhythm, find_runs, shape_period
 from ._slices import find_slices
-from ._volumes import Hints, choose_lock, count_slices, split_where_markers_slip
+from ._volumes import Hints, choose_lock, count_slices, split_run
 
 _MOST_ROUNDS = 6
 _SHORTEST_STRETCH = 0.6  # seconds
+_RINGING = 0.05  # seconds
 _FEWEST_SLICES = 4
 _UNTIMED_POWER = 0.02  # against a scan's; weaker leftovers are taken for EEG and muscle
 
@@ -68,6 +69,9 @@ class Search:
         level = min(self.activity.level(slice(found.start, found.stop)) for found in self.found)
         rest = self.activity.power[self.activity.open]
         floor = min(10 * float(np.quantile(rest, 0.2)), level / 4) if rest.size else 0
+        for found in self.found:  # a scan's own ringing is no leftover
+            ringing = round(_RINGING * self.probe.sfreq)
+            self.activity.close(slice(max(found.start - ringing, 0), found.stop + ringing))
         return self.activity.above(max(_UNTIMED_POWER * level, floor))
 
     def _examine(self, span: slice, loud: list[slice]) -> None:
@@ -111,7 +115,9 @@ class Search:
             busy = np.zeros(len(markers.samples), bool)
             for span in busy_spans:
                 busy |= (markers.samples >= span.start) & (markers.samples <= span.stop)
-            locks.append(lock_markers(markers, slices, int(counts[0]), busy))
+            locks.append(
+                lock_markers(markers, slices, int(counts[0]), rhythm.intervals.mean(), busy)
+            )
         return sorted(filter(None, locks), key=lambda lock: lock.rank, reverse=True)
 
     def _add(
@@ -129,7 +135,8 @@ class Search:
         guide = (
             None if by_gap else choose_lock(locks, n_slices, None, (run.counts[0], run.counts[-1]))
         )
-        for part in split_where_markers_slip(run.counts, guide, n_slices):
+        joins = np.searchsorted(slices.onsets[run.members] + origin, self.hints.boundaries)
+        for part in split_run(run.counts, joins, guide, n_slices):
             members, counts = run.members[part], run.counts[part]
             if len(counts) < max(2 * n_slices - 2, _FEWEST_SLICES):
                 continue

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ._rhythm import Rhythm
 
 _SHORTEST_TR = 0.2  # seconds
 _ASSUMED_TR = 1.0  # seconds
+_FEWEST_VOLUMES_BESIDE_JOIN = 3
 _SAME_TR = 2e-3  # relative
 
 
@@ -21,6 +23,7 @@ class Hints:
 
     tr: float | None = None
     slice_times: Array | None = None
+    boundaries: Array = field(default_factory=lambda: np.empty(0, int))  # samples
     earlier: list[tuple[float, int]] = field(default_factory=list)  # TR and slices in a volume
 
     @property
@@ -73,13 +76,21 @@ def count_slices(
     return cycle * max(round(_ASSUMED_TR / (spacing * cycle)), 1), "assumed"
 
 
-def split_where_markers_slip(counts: Array, lock: Lock | None, n_slices: int) -> list[slice]:
-    """Without a gap, only markers show that a whole number of slices was lost."""
-    cuts = [0, len(counts)]
+def split_run(counts: Array, joins: Array, lock: Lock | None, n_slices: int) -> list[slice]:
+    """Split slices that keep step at the `joins` of the recording, and where markers slip.
+
+    Without a gap, nothing else shows that a whole number of slices was lost.
+    """
+    cuts = [0]
+    for join in joins:
+        if min(join - cuts[-1], len(counts) - join) >= _FEWEST_VOLUMES_BESIDE_JOIN * n_slices:
+            cuts.append(int(join))
     if lock is not None and lock.stride % n_slices == 0:
-        slips = np.flatnonzero(np.diff(lock.counts % n_slices))
-        cuts[1:1] = np.searchsorted(counts, lock.counts[slips + 1] - n_slices // 2).tolist()
-    return [slice(start, stop) for start, stop in zip(cuts, cuts[1:], strict=False)]
+        for slip in np.flatnonzero(np.diff(lock.counts % n_slices)):
+            low, high = np.searchsorted(counts, lock.counts[slip : slip + 2])
+            if low > 0 and not any(low <= cut <= high for cut in cuts):
+                cuts.append(int(low + high) // 2)
+    return [slice(*pair) for pair in pairwise([*sorted(cuts), len(counts)])]
 
 
 def choose_lock(
