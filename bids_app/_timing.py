@@ -34,15 +34,6 @@ def find_timing(
     for one in offered:
         labels = [one.label] * one.times.size
         hinted.annotations.append(one.times + raw.first_time, np.zeros(len(labels)), labels)
-    # A sidecar that is wrong about the TR is no witness to the slices either.
-    trust_bold = settings.tr is None or bold.tr is None or np.isclose(settings.tr, bold.tr)
-
-    def search(marker: str | int | None) -> ScannerTiming:
-        slice_times = bold.slice_times if trust_bold else None
-        tr = settings.tr or bold.tr
-        timing = find_scanner_timing(hinted, event=marker, tr=tr, slice_times=slice_times)
-        return compare_volumes(timing, bold)
-
     explained = [one for one in offered if one.explained_as_scanner]
     last_resort: str | int | None
     if named:
@@ -52,13 +43,23 @@ def find_timing(
         last_resort = event
     for label in preferred:
         try:
-            return search(label)
+            return _search(hinted, label, bold, settings.tr)
         except NoGradientArtefactError:
             raise
         except ValueError:
             message = f"{label} does not follow the gradient artefact, and was not used."
             warnings.warn(message, RuntimeWarning, stacklevel=2)
-    return search(last_resort)
+    return _search(hinted, last_resort, bold, settings.tr)
+
+
+def _search(
+    raw: mne.io.BaseRaw, event: str | int | None, bold: Bold, given_tr: float | None
+) -> ScannerTiming:
+    # A sidecar that is wrong about the TR is no witness to the slices either.
+    trusted = given_tr is None or bold.tr is None or np.isclose(given_tr, bold.tr)
+    slice_times, tr = bold.slice_times if trusted else None, given_tr or bold.tr
+    timing = find_scanner_timing(raw, event=event, tr=tr, slice_times=slice_times)
+    return compare_volumes(timing, bold)
 
 
 def listed_beats(raw: mne.io.BaseRaw, events: Events | None, name: str | None) -> Array | None:

@@ -15,14 +15,13 @@ import mne
 import numpy as np
 import scipy
 
-from ._mne import annotation_onsets, samples_of
+from ._mne import annotation_onsets, find_breaks, samples_of
 from ._parallel import map_channels
 from ._types import Array
 
 _PASSBAND = 0.8  # of the new Nyquist frequency, where the stop band begins
 _ATTENUATION_DB = 80.0
 _LARGEST_FACTOR = 20_000
-_BREAKS = ("boundary", "New Segment/", "EDGE boundary")  # as EEGLAB, BrainVision and MNE mark them
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,8 @@ def resample(
         np.empty(shape) if memmap is None else np.asarray(np.memmap(memmap, float, "w+", 0, shape))
     )
 
-    spans = _unbroken_spans(raw)
+    # No filter may reach across a break in the recording.
+    spans = list(pairwise([0, *map(int, find_breaks(raw)), int(raw.n_times)]))
 
     def convert(index: int) -> None:
         if types[index] == "stim":
@@ -103,15 +103,6 @@ def resample(
         extras=marks.extras,
     )
     return result.set_annotations(moved)
-
-
-def _unbroken_spans(raw: mne.io.BaseRaw) -> list[tuple[int, int]]:
-    """The stretches between breaks in the recording, across which no filter may reach."""
-    breaks = [text.startswith(_BREAKS) for text in raw.annotations.description]
-    # EEGLAB puts a break half-way between two samples, the others on the second of them.
-    starts = np.ceil(annotation_onsets(raw)[np.array(breaks, bool)] * raw.info["sfreq"] - 0.25)
-    edges = np.unique(np.clip([0, *starts, raw.n_times], 0, raw.n_times))
-    return list(pairwise(map(int, edges)))
 
 
 def _resample_part(x: Array, start: int, stop: int, change: Resampling, taps: Array) -> Array:
