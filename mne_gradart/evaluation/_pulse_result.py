@@ -140,7 +140,9 @@ class PulseEvaluation:
 
     def _columns(self) -> dict[str, Array]:
         before, after = self.mean_beat.std(axis=2)
-        tenths = [np.mean(part, axis=1) for part in np.array_split(self.rms[1] ** 2, 10, axis=1)]
+        tenths = [
+            np.mean(part, axis=1) + 1e-30 for part in np.array_split(self.rms[1] ** 2, 10, axis=1)
+        ]
         return {
             "locked_before_uv": 1e6 * before,
             "locked_after_uv": 1e6 * after,

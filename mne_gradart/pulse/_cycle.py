@@ -34,7 +34,9 @@ def locate_cycle(eeg: Signals, beats: Array) -> Cycle:
     rate, sources = eeg.rate, strongest_sources(eeg)
     interval = float(np.median(np.diff(beats)))
     lags = np.arange(round(-1.2 * interval * rate), round((interval + 0.6) * rate))
-    typical = np.array([np.median(cut(row, beats * rate, lags), axis=0) for row in sources])
+    seen = beats[cut(eeg.valid, beats * rate, np.zeros(1, int))[:, 0]]
+    at = (seen if seen.size else beats) * rate
+    typical = np.array([np.median(cut(row, at, lags), axis=0) for row in sources])
     power = smooth(smooth(np.sum(typical**2, axis=0), 0.06 * rate), 0.06 * rate)
     seconds = lags / rate
     # The neighbouring beats' artefacts peak almost as high: take the cycle around the usual delay.

@@ -32,6 +32,7 @@ from ._working import read_working_copy
 _ECG_RATE, _EEG_RATE = 250.0, 125.0  # Hz
 _SHORTEST_INTERVAL = 0.36  # seconds, as the median of a recording
 _CLEAR, _UNMISTAKABLE = 5.5, 8.0  # standard deviations above the noise; noise alone reaches 4
+_CLOCKLIKE = 0.002  # the irregularity of a scanner, or of a pacemaker
 _STEADY = 0.1  # the irregularity under which a faint shape is believed
 
 
@@ -94,18 +95,26 @@ def search_heartbeats(
     notes = []
     with threadpool_limits(1):
         tracks = {raw.ch_names[pick]: _from_ecg(raw, pick) for pick in picks}
-        if usable := {name: track for name, track in tracks.items() if track is not None}:
-            source = max(usable, key=lambda name: _merit(usable[name]))
-            track = _completed_from_eeg(raw, usable[source], n_jobs)
-            source = f"the ECG channel {source}"
+        usable = {name: track for name, track in tracks.items() if track is not None}
+        best = max(usable, key=lambda name: _merit(usable[name]), default=None)
+        if best is not None and not _follows_scanner(raw, usable[best], n_jobs):
+            track = _completed_from_eeg(raw, usable[best], n_jobs)
+            source = f"the ECG channel {best}"
         elif ch_name is not None:
             raise ValueError(
                 f"The channel {ch_name!r} shows no heartbeat. Name another, or leave ch_name out "
                 "to find the beats from the pulse artefact in the EEG."
             )
-        else:
-            track, source = _from_eeg(raw, n_jobs), "the pulse artefact in the EEG"
+        elif pulse := _from_eeg(raw, n_jobs):
+            track, source = pulse, "the pulse artefact in the EEG"
             notes += [f"{name} shows no heartbeat, so beats come from {source}." for name in tracks]
+        else:
+            raise ValueError(
+                "No heartbeat was found, in an ECG channel or as a pulse artefact in the EEG. Name "
+                "the ECG channel with find_heartbeats(raw, ch_name=...), or give correct_pulse the "
+                "beats. A recording made outside the scanner, or corrected already, has no pulse "
+                "artefact."
+            )
     rate = 60 / np.median(np.diff(track.beats))
     logger.info(f"Found {track.beats.size} heartbeats, {rate:.0f} a minute, from {source}")
     return Heartbeats(track.beats, source, _doubtful(track), notes)
@@ -141,7 +150,7 @@ def _read_artefact(raw: mne.io.BaseRaw, n_jobs: int | None) -> Signals | None:
     return eeg if len(eeg.data) and eeg.valid.any() else None
 
 
-def _from_eeg(raw: mne.io.BaseRaw, n_jobs: int | None) -> Track:
+def _from_eeg(raw: mne.io.BaseRaw, n_jobs: int | None) -> Track | None:
     if eeg := _read_artefact(raw, n_jobs):
         x = strongest_sources(eeg, low=2.0)
         guess = first_guess(x, eeg.rate, envelope(x, eeg.rate, 0.1))
@@ -152,11 +161,16 @@ def _from_eeg(raw: mne.io.BaseRaw, n_jobs: int | None) -> Track:
             inside = (beats >= 0) & (beats <= raw.times[-1])
             if inside.sum() >= FEWEST_BEATS:
                 return Track(beats[inside], track.matches[inside], track.clarity)
-    raise ValueError(
-        "No heartbeat was found, in an ECG channel or as a pulse artefact in the EEG. Name the "
-        "ECG channel with find_heartbeats(raw, ch_name=...), or give correct_pulse the beats. "
-        "A recording made outside the scanner, or corrected already, has no pulse artefact."
-    )
+    return None
+
+
+def _follows_scanner(raw: mne.io.BaseRaw, ecg: Track, n_jobs: int | None) -> bool:
+    """Whether the "beats" are volumes: as steady as a clock, while the EEG shows another pulse."""
+    if ecg.irregularity > _CLOCKLIKE or not (pulse := _from_eeg(raw, n_jobs)):
+        return False
+    cycles = np.interp(pulse.beats, ecg.beats, np.arange(ecg.beats.size), np.nan, np.nan)
+    phases = np.exp(2j * np.pi * cycles[np.isfinite(cycles)])
+    return pulse.irregularity > 3 * _CLOCKLIKE and bool(np.abs(phases.sum()) < 0.5 * phases.size)
 
 
 def _completed_from_eeg(raw: mne.io.BaseRaw, ecg: Track, n_jobs: int | None) -> Track:

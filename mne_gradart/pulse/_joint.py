@@ -36,6 +36,7 @@ class JointFit(BeatMethod):
     ----------
     max_components : int
         The most modes of beat-to-beat variation. How many are used is chosen from the data.
+        More leave a little less artefact, and take more of spikes that share its topography.
     drift : bool
         Whether the mean beat may change slowly, as it does when the head settles or moves.
     """
@@ -47,7 +48,7 @@ class JointFit(BeatMethod):
     citation: ClassVar[str] = ""
     _shares_channels: ClassVar[bool] = True
 
-    max_components: int = option(24, "the most modes of beat-to-beat variation", int, minimum=0)
+    max_components: int = option(10, "the most modes of beat-to-beat variation", int, minimum=0)
     drift: bool = option(True, "let the mean beat change slowly", bool)
 
     def _estimate(self, eeg: Signals, cycle: Cycle) -> tuple[Array, Chosen]:

@@ -74,7 +74,7 @@ def _fit(x: Array, regressors: Array, valid: Array, rate: float) -> Array:
     scales = unit_scales(x)
     x = x / scales
     taps, weights = np.ones(1), valid.astype(float)
-    for last in (False, True):
+    for last in (False, False, True):
         white = apply_filter(taps, regressors)
         gram = (white * weights) @ white.T
         gram += (1e-5 * np.trace(gram) / len(gram) + TINY) * np.eye(len(gram))
@@ -83,5 +83,5 @@ def _fit(x: Array, regressors: Array, valid: Array, rate: float) -> Array:
             residual = (x - fitted) * valid
             residual /= unit_scales(residual)
             taps = whitening_filter(residual, rate, floor=0.1)
-            weights = calm_weights(apply_filter(taps, residual), rate, valid)
+            weights = calm_weights(apply_filter(taps, residual), rate, valid) ** 2
     return fitted * scales

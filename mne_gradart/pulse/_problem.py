@@ -14,6 +14,7 @@ from ._base import BeatMethod, PulseMethod, Signals
 from ._breaks import across_breaks
 from ._channels import eeg_picks, loop_picks, picks_to_correct, without_bads
 from ._cycle import locate_cycle
+from ._given import FEWEST_BEATS
 from ._loops import CarbonWireLoops
 from ._working import WorkingCopy, read_working_copy
 
@@ -45,6 +46,12 @@ class Problem:
 
     def _by_beats(self, eeg: Signals, beats: Array) -> tuple[Array, Chosen]:
         assert isinstance(self.method, BeatMethod)
+        at = np.clip(np.round(beats * eeg.rate).astype(int), 0, eeg.valid.size - 1)
+        if (recorded := np.count_nonzero(eeg.valid[at])) < FEWEST_BEATS:
+            raise ValueError(
+                f"Only {recorded} beats fall where the EEG has a signal, and it takes at least "
+                f"{FEWEST_BEATS}. Drop the channels that are missing or flat most of the time."
+            )
         cycle = locate_cycle(eeg, beats)
         artefact, chosen = self.method._estimate(eeg, cycle)
         return artefact, {"delay": round(cycle.delay, 3), **chosen}
@@ -54,7 +61,8 @@ def read_problem(
     raw: mne.io.BaseRaw, method: PulseMethod, picks: Any, n_jobs: int | None = None
 ) -> Problem:
     """Read what `method` needs to correct the picked channels."""
-    loops, loop_names, notes = None, None, []
+    notes: list[str] = []
+    loops, loop_names = None, None
     if isinstance(method, CarbonWireLoops):
         loop_names = method.loops
         loops, notes = _read_loops(raw, method, n_jobs)

@@ -50,10 +50,11 @@ class _Windows:
         return np.bincount(samples.ravel(), on_samples.ravel(), self.n_times)
 
     def ordinary(self, rows: Array) -> Array:
-        """Which beats are free of movements and other large events."""
+        """Which beats are free of movements and other large events, and were recorded."""
         distances = np.sum(self.own * (rows - _median(rows, self.own)) ** 2, axis=1)
         distances /= np.maximum(self.own.sum(axis=1), 1)
-        return distances <= _OUTLIER**2 * np.median(distances[self.own.any(axis=1)])
+        seen = self.own.any(axis=1)
+        return seen & (distances <= _OUTLIER**2 * np.median(distances[seen]))
 
 
 def _median(rows: Array, counted: Array) -> Array:
@@ -79,7 +80,7 @@ class _SlidingTemplate(BeatMethod):
         artefact = np.empty_like(eeg.data)
         for estimate, channel in zip(artefact, eeg.data, strict=True):
             rows = windows.cut(channel)
-            usable = np.flatnonzero(windows.ordinary(rows) & windows.own.any(axis=1))
+            usable = np.flatnonzero(windows.ordinary(rows))
             size = min(self.window + 1, usable.size)
             templates = np.empty_like(rows)
             for beats in np.array_split(np.arange(len(rows)), 1 + len(rows) * size // 5000):

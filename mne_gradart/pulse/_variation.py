@@ -12,13 +12,14 @@ import numpy as np
 import scipy
 
 from .._types import Array
-from ._signal import roots, shrink
+from ._signal import TINY, roots, shrink
 
 _MOST_PATTERNS, _MOST_WAVEFORMS = 10, 20
 _SHAM_SHIFTS = 24
 _FOLDS = 5
 _FEWEST_BEATS = 12
-_WORTHWHILE = 1.35  # the variance, over the EEG's, from which a mode is used
+_WORTHWHILE = 2.0  # variance over chance: weaker modes remove little, and take from spikes
+_IMPROBABLE = 3.0  # times the usual beat's squared scores
 _FASTEST_DRIFT = 1 / 6  # of the highest frequency that the beats can carry
 
 
@@ -114,10 +115,18 @@ def fit_variation(
         system = _coupling(overlaps, filters, shapes)
         system += scipy.sparse.diags_array(np.tile(1 / variances, n_beats))
         scores = scipy.sparse.linalg.spsolve(system.tocsc(), (products @ filters).ravel())
-        scores = scores.reshape(n_beats, n_modes)
+        scores = _restrained(scores.reshape(n_beats, n_modes))
         doubt = np.sqrt(variances / (1 + variances)) * rng.standard_normal(scores.shape)
         best, drawn = ((s @ shapes.T).reshape(best.shape) for s in (scores, scores + doubt))
     return best, drawn, n_modes
+
+
+def _restrained(scores: Array) -> Array:
+    """Scale down improbable beats: what looks like such variation is more likely a spike."""
+    sizes = np.mean((scores / (np.median(np.abs(scores), axis=0) + TINY)) ** 2, axis=1) + TINY
+    # With few modes the sizes scatter more by chance alone.
+    limit = (_IMPROBABLE + 12 / scores.shape[1] ** 2) * np.median(sizes)
+    return scores * np.minimum(1, limit / sizes)[:, None]
 
 
 def _coupling(overlaps: Any, filters: Array, shapes: Array) -> Any:

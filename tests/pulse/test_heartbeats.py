@@ -110,6 +110,12 @@ def test_a_dead_ecg_is_named(raw, sim):
         find_heartbeats(raw, ch_name="ECG")
 
 
+def test_volumes_left_in_the_ecg_are_not_taken_for_beats(raw, sim):
+    raw["ECG"] = raw.get_data("ECG") / 50 + 5e-3 * np.exp(-(((raw.times % 1.2 - 0.3) / 0.02) ** 2))
+    with pytest.warns(RuntimeWarning, match="ECG shows no heartbeat"):
+        assert abs(find_heartbeats(raw).size - sim.beats.size) <= 1
+
+
 @pytest.mark.parametrize("name", ["ECG", "ekg2", "EEG ECG-REF"])
 def test_the_ecg_is_known_by_name(raw, sim, name):
     raw.set_channel_types({"ECG": "eeg", "CWL1": "ecg"}).rename_channels({"ECG": name})

@@ -128,6 +128,16 @@ def test_spikes_and_evoked_responses_survive(raw, sim, corrected, volts, width, 
     assert kept.min() > least
 
 
+def test_a_spike_with_the_topography_of_the_artefact_mostly_survives(raw, sim, corrected):
+    field = np.linalg.eigh(np.cov(raw.get_data("eeg") - sim.brain.get_data("eeg")))[1][:, -1]
+    spikes = 2e-4 * np.exp(-0.5 * ((raw.times - np.arange(2, 58, 4.1)[:, None]) / 0.012) ** 2)
+    raw = with_eeg(raw, raw.get_data("eeg") + np.outer(field, spikes.sum(axis=0)))
+    added = correct_pulse(raw, beats=sim.beats).get_data("eeg") - corrected.get_data("eeg")
+    kept = spikes @ (field @ added) / np.sum(spikes**2, axis=1)
+    assert 0.9 < kept.mean() < 1.02
+    assert kept.min() > 0.7
+
+
 def test_a_movement_stays_out_of_the_templates(raw, sim, score):
     jolt = 3e-3 * np.exp(-0.5 * ((raw.times - 30) / 0.1) ** 2) * np.sin(30 * raw.times)
     jolted = with_eeg(raw, raw.get_data("eeg") + np.outer(np.linspace(-1, 1, 8), jolt))
