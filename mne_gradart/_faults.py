@@ -41,7 +41,7 @@ def find_unusable(x: Array, grid: Grid, limits: tuple[float, float]) -> list[Fau
     shortest = grid.volume_period - grid.slice_offsets[-1] + grid.slice_period
     sparse = x[:: max(int(shortest / 6), 1)]
     if np.any(np.diff(true_runs(sparse[1:] == sparse[:-1])) >= 4):
-        runs = true_runs(x[1:] == x[:-1]) + np.array([0, 1])
+        runs = true_runs((x[1:] == x[:-1]) & np.isfinite(x[1:])) + np.array([0, 1])
         faults += _faults("flat", runs[np.diff(runs)[:, 0] >= shortest])
     return faults
 

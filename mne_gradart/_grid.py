@@ -51,11 +51,9 @@ class Epochs(_Remembering):
     @cached_property
     def starts(self) -> Array:
         """The first sample of each epoch."""
-        # Rounding where no onset lies keeps near-equal fractions from wrapping around.
-        fractions = np.sort(self.onsets % 1)
-        holes = np.diff(fractions, append=fractions[0] + 1)
-        widest = np.argmax(holes)
-        threshold = (fractions[widest] + holes[widest] / 2) % 1
+        # Where all onsets have nearly the same fraction, it must not wrap around among them.
+        turn = np.mean(np.exp(2j * np.pi * self.onsets))
+        threshold = 0.5 if turn.real > 0.7 else 0
         return np.ceil(self.onsets - threshold - _ON_SAMPLE).astype(np.int64)
 
     @cached_property

@@ -9,12 +9,25 @@ import numpy as np
 
 from .._grid import Epochs, Grid
 from .._types import Array
-from ._regression import lag_polynomials
+from ._regression import lag_polynomials, orthonormal
 
 _EPOCHS_PER_TERM = 8
 _PRODUCT_TERMS = 5  # lag terms for each profile and course
 _VOLUME_TERMS = 8
 _MOST_PAUSE_KINDS = 4
+# A slice epoch ends with the next slice's first samples, which are not there before a pause.
+_OVERLAP = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Regressors with a row for each epoch, the most important first."""
+
+    values: Array
+    ridges: Array
+
+    def basis(self, weights: Array) -> Array:
+        return orthonormal(self.values, weights, self.ridges)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +35,8 @@ class Pause:
     """The stretches of one length that follow some slices, in which these still ring."""
 
     epochs: Epochs
-    columns: Array
+    columns: Columns
+    samples: Array  # those that it is fitted for
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,12 +53,14 @@ class Design:
     def _lag_terms(self) -> Array:
         return lag_polynomials(self.grid.slices.lags, len(self.grid.slices) // _EPOCHS_PER_TERM)
 
-    def by_slice(self, profiles: Array) -> Array:
-        """All columns, the most important first, given a channel's `profiles` of the slices."""
+    def by_slice(self, profiles: Array) -> Columns:
+        """All columns, given a channel's `profiles` of the slices."""
         sizes = profiles[self.grid.slice_numbers]
-        if self.courses is not None:
-            sizes = np.c_[sizes, self.courses]
-        return _columns(self._lag_terms, self.first_terms.shape[1], sizes)
+        return _columns(self._lag_terms, self.first_terms.shape[1], sizes, self._courses)
+
+    @property
+    def _courses(self) -> Array:
+        return np.empty((len(self.grid.slices), 0)) if self.courses is None else self.courses
 
     @cached_property
     def by_volume(self) -> Array:
@@ -58,33 +74,37 @@ class Design:
         pauses = []
         for length in np.unique(lengths[lengths > 0])[-_MOST_PAUSE_KINDS:]:
             members = lengths[grid.slice_numbers] == length
-            onsets = slices.onsets[members] + slices.length - 1
-            epochs = Epochs(onsets, int(length) + 3, grid.n_times)
+            onsets = slices.onsets[members] + slices.length - _OVERLAP
+            epochs = Epochs(onsets, int(length) + _OVERLAP + 2, grid.n_times)
             if epochs.whole.sum() >= 2:
                 terms = lag_polynomials(epochs.lags, len(epochs) // _EPOCHS_PER_TERM)
-                sizes = terms[:, :0] if self.courses is None else self.courses[members]
-                pauses.append(Pause(epochs, _columns(terms, 2, sizes)))
+                columns = _columns(terms, 2, terms[:, :0], self._courses[members])
+                own = _covered(epochs) & self._between_slices
+                own |= _covered(Epochs(epochs.starts.astype(float), _OVERLAP, grid.n_times))
+                pauses.append(Pause(epochs, columns, np.flatnonzero(own)))
         return pauses
 
     @cached_property
-    def between_slices(self) -> Array:
-        """The samples that no slice epoch covers."""
-        return np.flatnonzero(~_covered(self.grid.slices))
+    def _between_slices(self) -> Array:
+        return ~_covered(self.grid.slices)
 
     @cached_property
     def silent(self) -> Array:
         """The samples that neither a slice nor a pause covers."""
-        samples = self.between_slices
+        silent = self._between_slices.copy()
         for pause in self.pauses:
-            samples = samples[~_covered(pause.epochs)[samples]]
-        return samples
+            silent[pause.samples] = False
+        return np.flatnonzero(silent)
 
 
 def _covered(epochs: Epochs) -> Array:
     return epochs.paste(np.ones((len(epochs), epochs.length), bool))
 
 
-def _columns(terms: Array, n_first: int, sizes: Array) -> Array:
-    products = [sizes * term[:, None] for term in terms.T[:_PRODUCT_TERMS]]
-    columns = [terms[:, :n_first], products[0], terms[:, n_first:], *products[1:]]
-    return np.hstack(columns)[:, : max(2 * len(terms) // _EPOCHS_PER_TERM, 1)]
+def _columns(terms: Array, n_first: int, profiles: Array, courses: Array) -> Columns:
+    sizes, ridges = np.c_[profiles, courses], [0] * profiles.shape[1] + [1] * courses.shape[1]
+    blocks = [(sizes * term[:, None], ridges) for term in terms.T[:_PRODUCT_TERMS]]
+    first, later = ((part, [0] * part.shape[1]) for part in np.hsplit(terms, [n_first]))
+    values, all_ridges = map(np.hstack, zip(first, blocks[0], later, *blocks[1:], strict=True))
+    most = max(2 * len(terms) // _EPOCHS_PER_TERM, 1)
+    return Columns(values[:, :most], all_ridges[:most])

@@ -27,9 +27,8 @@ def fit_artefact(x: Array, core: slice, design: Design, hidden: Array) -> Array:
     artefact = np.zeros_like(x)
     fitted = artefact[core]
     fitted += _fit_slices(residual, design, unknown)
-    between = design.between_slices
     for pause in design.pauses:
-        fitted[between] += _fit_pause(residual, pause, unknown, sfreq)[between]
+        fitted[pause.samples] = _fit_pause(residual, pause, unknown, sfreq)[pause.samples]
     # The artefact's mean has gone into the baseline, so a silence is not at zero.
     known = np.setdiff1d(design.silent, unknown) if unknown.size else design.silent
     if known.size:
@@ -75,7 +74,7 @@ def _fit_slices(x: Array, design: Design, unknown: Array) -> Array:
     left = basis @ ((basis * usable[:, None]).T @ rows)
     np.subtract(rows, left, out=left)
     profiles, weights = find_profiles(left, design.grid, usable)
-    basis = orthonormal(design.by_slice(profiles), weights)
+    basis = design.by_slice(profiles).basis(weights)
     waveforms = fit_rows(rows, basis, weights, design.grid.sfreq)
     return slices.paste(np.matmul(basis, waveforms, out=left))
 
@@ -83,7 +82,7 @@ def _fit_slices(x: Array, design: Design, unknown: Array) -> Array:
 def _fit_pause(x: Array, pause: Pause, unknown: Array, sfreq: float) -> Array:
     rows, usable = pause.epochs.cut(x), _intact(pause.epochs, unknown)
     weights = outlier_weights(row_powers(rows - np.median(rows[usable], axis=0)), usable)
-    basis = orthonormal(pause.columns, weights)
+    basis = pause.columns.basis(weights)
     return pause.epochs.paste(basis @ fit_rows(rows, basis, weights, sfreq))
 
 

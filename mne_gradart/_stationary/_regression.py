@@ -30,13 +30,14 @@ def lag_polynomials(lags: Array, most: int) -> Array:
     return np.polynomial.chebyshev.chebvander(scaled, n_terms - 1)
 
 
-def orthonormal(columns: Array, weights: Array) -> Array:
+def orthonormal(columns: Array, weights: Array, ridges: Array | float = 0.0) -> Array:
     """Combine the columns, in order, so that they are orthonormal under the weights.
 
-    A column that the earlier ones nearly span is dropped.
+    A column that the earlier ones nearly span is dropped. One with a ridge comes out shorter.
     """
     gram = columns.T @ (columns * weights[:, None])
     sizes = np.diag(gram).copy()
+    gram[np.diag_indices_from(gram)] += ridges
     mixing = np.eye(len(gram))
     kept = []
     for index in range(len(gram)):

@@ -24,6 +24,7 @@ class Method(Cleanup):
     def find_courses(self, survey: Survey, grid: Grid) -> tuple[Array | None, Chosen]:
         """Time courses that modulate the artefact in all channels, shape (n_slice_epochs, n).
 
-        They are fitted to each channel along with the stationary artefact.
+        They are fitted to each channel along with the stationary artefact, with a ridge of 1: a
+        course whose sum of squares is s has s / (s + 1) of its full effect.
         """
         return None, {}

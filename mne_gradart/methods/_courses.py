@@ -13,10 +13,13 @@ from .._grid import Grid
 from .._linalg import leading_components
 from .._stationary import istft, stft, wiener_gain
 from .._types import Array
+from ._spectrum import measure_levels, transform, transform_size
 
 _SLOW = 1.6  # Hz: breathing, the heartbeat and most movement lie below
 _DEEPEST = 0.03  # the modulation that an abrupt movement can cause
 _STRETCH = 1.7  # seconds
+_ABRUPT = 15.0  # a course's change from one slice to the next, against its usual one
+_LEAST_SLOWNESS = 3.0
 _PER_CHANNEL = 5
 _MOST_COURSES = 10
 _TINY = 1e-36
@@ -24,15 +27,15 @@ _TINY = 1e-36
 
 def channel_scores(remainder: Array, artefact: Array, grid: Grid) -> Array:
     """Shape (n_slices, 1 + n): how unquiet each slice is, and how it departs in n slow ways."""
-    features = _features(remainder, artefact, grid)
+    features, expected = _features(remainder, artefact, grid)
     slow = _slow(features, grid)
     fast = features - slow
     trust = _trust(np.einsum("sf,sf->s", fast, fast))
     learn = _learning(grid)
     directions = leading_components(slow[learn] * trust[learn, None], _PER_CHANNEL)[2]
-    directions = directions[_is_broad(directions, grid)]
+    directions = directions[_is_like_artefact(directions, expected)]
     noise = fast @ directions.T
-    keep = _is_slow(slow @ directions.T, noise, trust, grid, 2.0)
+    keep = _slowness(slow @ directions.T, noise, trust, grid, 2.0) > 1
     unrest = np.einsum("sf,sf->s", fast, fast) - np.sum(noise[:, keep] ** 2, axis=1)
     scale = np.sqrt(trust @ noise[:, keep] ** 2 / trust.sum())
     return np.c_[unrest / (np.median(unrest) + _TINY), features @ directions[keep].T / scale]
@@ -58,7 +61,8 @@ def shared_courses(by_channel: list[Array], grid: Grid) -> Array:
     courses = scores @ weights
     slow = _slow(courses, grid)
     level = trust @ (courses - slow) ** 2 / trust.sum() / (1 - _slow_share(grid))
-    real = _is_slow(slow, courses - slow, trust, grid, 5.0, least=3.0)
+    evidence = _slowness(slow, courses - slow, trust, grid, 5.0) / _LEAST_SLOWNESS
+    real = evidence > 1
     courses = courses[:, real] / np.sqrt(level[real])
     if not real.any():
         return courses
@@ -66,7 +70,14 @@ def shared_courses(by_channel: list[Array], grid: Grid) -> Array:
     smooth = scipy.ndimage.median_filter(courses, (5, 1), mode="mirror")
     for _ in range(2):
         smooth = _denoise(trust * courses + (1 - trust) * smooth, grid)
-    return smooth - smooth.mean(axis=0)
+    # In an abrupt movement the head turns even during one slice.
+    speeds = np.gradient(smooth, axis=0)
+    usual = np.maximum(np.median(np.abs(speeds), axis=0), 1)
+    speeds = speeds[:, np.abs(speeds).max(axis=0) > _ABRUPT * usual]
+    courses = np.c_[smooth - smooth.mean(axis=0), speeds]
+    # A course fades in with its evidence, so that one near the limit makes no jump in the result.
+    firmness = np.r_[(evidence[real] - 1) ** 3, np.full(speeds.shape[1], 1e4)]
+    return courses * np.sqrt(firmness / (np.sum(courses**2, axis=0) + _TINY))
 
 
 def _mend_channels(scores: Array, by_channel: list[Array], usual: Array, grid: Grid) -> Array:
@@ -102,39 +113,46 @@ def _trust(unrest: Array, *, widen: bool = True) -> Array:
     return scipy.ndimage.minimum_filter1d(trust, 5) if widen else trust
 
 
-def _is_slow(
-    slow: Array, fast: Array, trust: Array, grid: Grid, sigmas: float, least: float = 1.0
-) -> Array:
-    """Which series have more slow power than white noise would, where nothing was learnt."""
+def _slowness(slow: Array, fast: Array, trust: Array, grid: Grid, sigmas: float) -> Array:
+    """Each series' slow power where nothing was learnt, over the most that white noise gives."""
     weights, share = trust * ~_learning(grid), _slow_share(grid)
     ratio = (weights @ slow**2 / share) / (weights @ fast**2 / (1 - share) + _TINY)
     error = np.sqrt(2 / max(weights.sum() * share * (1 - share), 1))
-    return ratio > least * np.exp(sigmas * error)
+    return ratio / np.exp(sigmas * error)
 
 
-def _features(remainder: Array, artefact: Array, grid: Grid) -> Array:
-    """The slices' aligned spectra, in units of the EEG, where the artefact is strong enough."""
-    slices = grid.slices
-    spectra = scipy.fft.dct(slices.cut(remainder), norm="ortho")
-    whole = np.flatnonzero(slices.whole)
-    spectra[: whole[0]], spectra[whole[-1] + 1 :] = spectra[whole[0]], spectra[whole[-1]]
-    some = whole[1 :: max(len(whole) // 512, 1)]
-    noise = np.median((spectra[some] - spectra[some - 1]) ** 2, axis=0) / 0.91 + _TINY
-    strength = np.mean(scipy.fft.dct(slices.cut(artefact)[some], norm="ortho") ** 2, axis=0)
-    possible = _DEEPEST**2 * np.convolve(strength, np.ones(3) / 3, "same")
-    weights = np.sqrt(possible / (possible + noise) / noise).astype(np.float32)
-    weights[0] = 0
-    white = scipy.fft.rfft(scipy.fft.idct(spectra * weights, norm="ortho"), norm="ortho")
-    white *= slices.alignment(slices.length)
-    return white.view(np.float32)
+def _features(remainder: Array, artefact: Array, grid: Grid) -> tuple[Array, Array]:
+    """The slices' aligned spectra, in units of the EEG, where the artefact is strong enough.
+
+    Also the artefact's own power at those frequencies, in the same units.
+    """
+    spectrum, slices = transform(remainder, grid), grid.slices
+    levels = measure_levels(spectrum, artefact, grid)
+    possible = _DEEPEST**2 * levels.stationary
+    weights = levels.share * np.sqrt(possible / (possible + levels.floor) / levels.floor)
+    # Smooth weights make a short filter, which keeps each slice's samples to that slice.
+    width, reach = levels.power.shape[1], len(weights) / grid.slice_period
+    weights = scipy.ndimage.minimum_filter1d(weights, max(round(reach), 1))
+    weights = scipy.ndimage.gaussian_filter1d(weights, reach / 2) * np.sqrt(grid.n_times)
+    spectrum[: weights.size * width] *= np.repeat(weights.astype(np.float32), width)
+    spectrum[weights.size * width :] = 0
+    rows = slices.cut(scipy.fft.irfft(spectrum, transform_size(grid))[: grid.n_times])
+    white = scipy.fft.rfft(rows, norm="ortho") * slices.alignment(slices.length)
+    # The filter reaches past the scan's ends, which spoils the slices there.
+    whole = np.flatnonzero(slices.whole)[2:-2] if slices.whole.sum() > 8 else [0, len(white) - 1]
+    white[: whole[0]], white[whole[-1] + 1 :] = white[whole[0]], white[whole[-1]]
+    groups = np.linspace(0, weights.size - 1, white.shape[1]).astype(int)
+    return white.view(np.float32), (levels.stationary * weights**2)[groups]
 
 
-def _is_broad(directions: Array, grid: Grid) -> Array:
-    """Modulation moves many harmonics; a rhythm or the mains beside one harmonic moves only it."""
+def _is_like_artefact(directions: Array, expected: Array) -> Array:
+    """A rhythm or the mains beside one harmonic is narrow; modulation is only if the artefact is."""
     power = (directions**2).reshape(len(directions), -1, 2).sum(axis=2)
-    near = 3 * scipy.ndimage.uniform_filter1d(power, 3, mode="constant")
-    peak = near.argmax(axis=1) * grid.sfreq / grid.slices.length
-    return (near.max(axis=1) < 0.85) | (peak > 300)
+    near, usual = (
+        scipy.ndimage.convolve1d(shares, np.ones(3), mode="constant")
+        for shares in (power, expected / (expected.sum() + _TINY))
+    )
+    return (near.max(axis=1) < 0.75) | (usual[near.argmax(axis=1)] > 0.25)
 
 
 def _denoise(courses: Array, grid: Grid) -> Array:

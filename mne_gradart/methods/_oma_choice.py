@@ -19,8 +19,10 @@ _BAND_WEIGHTS = np.array([0.0, 1.0, 1.0, 1.0, 1.0, 0.4, 0.15])
 _ERROR_FLOOR = 0.01  # of the EEG's power: smaller errors are not worth a trade
 _NEGLIGIBLE = 1e-4  # of the EEG's power: a band with less has been filtered away
 _LEVELS = 10.0 ** np.arange(-16, 2, 1 / 3)  # decay rates by which bins are pooled
-_ITERATIONS = [round(float(f"{10 ** (k / 3):.0e}")) for k in range(45, 5, -1)]
+_COARSE = [10**k for k in range(15, 1, -1)]
+_FINER = (10.0 ** np.linspace(0.8, -0.8, 17), 10.0 ** np.linspace(0.1, -0.1, 21))
 _CASCADES = (1, 2, 4, 8)
+_FEE = 0.1  # what using a comb, or cascading it, must gain: less is within the estimate's error
 
 
 class Comb(NamedTuple):
@@ -52,33 +54,55 @@ def combs_for(grid: Grid, volume_exponent: int) -> Combs:
     return grid.remember(("combs", volume_exponent), build)
 
 
-def choose_combs(split: Split, combs: Combs, wanted: tuple[Any, ...]) -> tuple[Comb, Comb]:
+def choose_combs(split: Split, combs: Combs, wanted: tuple[Any, ...]) -> list[Comb]:
     """Fill in each "auto" of the slice and volume combs' (J, L)."""
-    by_slice, by_volume = (
-        [
-            Comb(*pair)
-            for pair in product(
-                [None, *_ITERATIONS] if iterations == "auto" else [iterations],
-                _CASCADES if cascades == "auto" else [cascades],
-            )
-        ]
-        for iterations, cascades in wanted
-    )
     shape = (len(_BAND_WEIGHTS), len(_LEVELS), len(_LEVELS))
     cells = combs.cells[: split.eeg.size]
     eeg, artefact = (
         np.bincount(cells, power, int(np.prod(shape))).reshape(shape)
         for power in (split.eeg, split.artefact)
     )
+    tried: list[list[int]] = [_COARSE, _COARSE]
+    for factors in (*_FINER, ()):
+        best = _cheapest(eeg, artefact, *map(_candidates, wanted, tried))
+        tried = [
+            [round(float(f"{comb.n_iterations * factor:.3g}")) or 1 for factor in factors]
+            if comb.n_iterations
+            else _COARSE
+            for comb in best
+        ]
+    return best
+
+
+def _candidates(wanted: tuple[Any, Any], tried: list[int]) -> list[Comb]:
+    iterations, cascades = wanted
+    return [
+        Comb(*pair)
+        for pair in product(
+            [None, *tried] if iterations == "auto" else [iterations],
+            _CASCADES if cascades == "auto" else [cascades],
+        )
+    ]
+
+
+def _cheapest(
+    eeg: Array, artefact: Array, by_slice: list[Comb], by_volume: list[Comb]
+) -> list[Comb]:
+    """`eeg` and `artefact` hold the power by band, slice comb's rate and volume comb's rate."""
     first, second = _gains(by_slice), _gains(by_volume).T
     total = eeg.sum(axis=(1, 2), keepdims=True)
     left = np.maximum(first**2 @ artefact @ second**2, 0)
     lost = total - 2 * first @ eeg @ second + first**2 @ eeg @ second**2
     errors = (left + lost) / (total + _NEGLIGIBLE * total[1:].sum() + 1e-60) + _ERROR_FLOOR
-    cost = np.tensordot(_BAND_WEIGHTS, np.log(errors), 1)
-    # Of combs that do equally well, the narrowest come first.
-    row, column = np.unravel_index(np.argmax(cost <= cost.min() + 1e-3), cost.shape)
-    return by_slice[row], by_volume[column]
+    cost = (
+        np.tensordot(_BAND_WEIGHTS, np.log(errors), 1) + _fees(by_slice)[:, None] + _fees(by_volume)
+    )
+    row, column = np.unravel_index(np.argmin(cost), cost.shape)
+    return [by_slice[row], by_volume[column]]
+
+
+def _fees(combs: list[Comb]) -> Array:
+    return _FEE * np.array([bool(iterations) + np.log2(cascades) for iterations, cascades in combs])
 
 
 def _gains(combs: list[Comb]) -> Array:

@@ -37,9 +37,8 @@ def fit_lattice(
     n_volumes = int(volume[-1]) + 1
     table = np.full((len(by_channel) + 1, n_volumes, n_slices), np.nan)
     table[:, volume, number] = np.vstack([onsets, by_channel])
-    table[:, volume[0], number[0]] = (
-        np.nan if len(onsets) > 8 * n_slices else table[:, volume[0], number[0]]
-    )
+    if len(onsets) > 8 * n_slices > 8:
+        table[:, volume[0], number[0]] = np.nan  # the first slice lacks a predecessor's tail
     index = np.arange(n_volumes)
     rough = float(np.nanmedian(np.diff(table[0], axis=0)))
     table -= rough * index[:, None]
@@ -48,6 +47,13 @@ def fit_lattice(
     for _ in range(3):
         measured = _central(table - shifts[..., None], axis=1)
         shifts[:, seen] = _central((table - measured[:, None])[:, seen], axis=2)
+    # A slice that was never recognised lies between its neighbours.
+    numbers = np.unique(number)
+    measured[0] = np.interp(
+        np.arange(n_slices),
+        (numbers + n_slices * np.array([[-1], [0], [1]])).ravel(),
+        (measured[0, numbers] + rough * np.array([[-1], [0], [1]])).ravel(),
+    )
     measured_offsets = measured[0] - measured[0, 0]
     path, regular = _volume_path(index, seen, shifts, rough, sfreq)
     tr = float(np.polyfit(index, path, 1)[0])

@@ -121,11 +121,11 @@ def find_runs(
 
 
 def _place_in_cycle(onsets: Array, rhythm: Rhythm) -> int:
-    """The first slice's place, judged by how long the intervals after it follow the pattern."""
+    """The first slice's place, judged by how well the intervals after it follow the pattern."""
     intervals = np.diff(onsets[: 2 * len(rhythm) + 1])
     places = (np.arange(len(rhythm))[:, None] + np.arange(len(intervals))) % len(rhythm)
     fits = np.abs(intervals - rhythm.intervals[places]) <= rhythm.slack[places]
-    return int(np.argmax(np.cumprod(fits, axis=1).sum(axis=1) + fits.mean(axis=1)))
+    return int(np.argmax(fits.sum(axis=1) + np.cumprod(fits, axis=1).mean(axis=1)))
 
 
 def shape_period(slices: Alignment, cycle: int) -> int | None:
@@ -144,9 +144,10 @@ def shape_period(slices: Alignment, cycle: int) -> int | None:
         [change(lag) for lag in range(1, lags[-1] + 1, 1 + lags[-1] // 16)], axis=0
     )
     changes /= unrelated + 1e-30
-    telling = changes.min(axis=0) < np.clip(1 - 7 / np.sqrt(len(traits)), 0.15, 0.5)
+    best = changes[lags > 3].min(axis=0, initial=np.inf)
+    telling = best < np.clip(1 - 6 / np.sqrt(len(traits)), 0.15, 0.45)
     if not telling.any():
         return None
-    total = changes[:, telling].sum(axis=1)
-    period = int(lags[np.argmax(total <= (1.15 + 10 / np.sqrt(len(traits))) * total.min() + 1e-3)])
+    total = changes[:, telling] @ (best[telling] + 0.01) ** -2
+    period = int(lags[np.argmax(total <= (1.15 + 10 / np.sqrt(len(traits))) * total.min() + 0.01)])
     return None if period in (1, slices.alias_period) else period

@@ -147,6 +147,9 @@ def _match(white: Array, template: Array, sfreq: float) -> _Matches:
         rows = windows(channel, peaks, length)
         energy += np.einsum("st,st->s", rows, rows)
     alike = fitted > _LEAST_LIKENESS**2 * energy
+    # A slice across an irregular interval matches poorly, but its neighbours vouch for it.
+    snug = np.abs(onsets[2:] - onsets[:-2] - 2 * length) < 0.3 * length
+    alike[1:-1] |= snug & alike[2:] & alike[:-2]
     total = float(np.einsum("ct,ct->", white, white, dtype=float)) + 1e-30
     return _Matches(onsets[alike], float(np.minimum(fitted, energy)[alike].sum()) / total)
 

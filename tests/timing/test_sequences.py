@@ -92,7 +92,7 @@ def test_scan_stopped_in_mid_volume():
 def test_scans_with_different_trs(markers):
     parts = [
         small(markers=markers),
-        small(markers=markers, tr=1.7, n_slices=21, gap=0, n_volumes=7, seed=1),
+        small(markers=markers, tr=1.7, n_slices=21, gap=0.005, n_volumes=7, seed=1),
         small(markers=markers, tr=1.3, gap=0.312, n_volumes=9),
     ]
     parts[1].raw.apply_function(lambda x: x / 12)

@@ -1,0 +1,148 @@
+"""Time, peak memory and fidelity of each gradient method, beside MNE's and FACETpy's.
+
+    python benchmarks/speed.py [--minutes 10] [--channels 64] [--facetpy PYTHON] [NAME ...]
+
+Each contender runs in a fresh process on the same simulated recording, in place. FACETpy pins its
+own MNE, so give the Python of a separate environment that has it.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import mne
+import numpy as np
+from scipy import signal
+
+SFREQ, TR, N_SLICES, REST = 5000.0, 2.0, 32, 5.0
+BANDS = ((1, 70), (70, 250))
+SCORED_CHANNELS = 8
+
+
+def prepare(folder: Path, minutes: float, n_channels: int) -> None:
+    from mne_gradart import simulate_recording
+
+    n_volumes = round((minutes * 60 - 2 * REST) / TR)
+    recording = simulate_recording(
+        sfreq=SFREQ, n_channels=n_channels, n_volumes=n_volumes, tr=TR, n_slices=N_SLICES, gap=0.01
+    )
+    np.save(folder / "data", recording.raw.get_data())
+    np.save(folder / "truth", recording.without_gradient.get_data()[:SCORED_CHANNELS])
+    np.save(folder / "onsets", recording.raw.annotations.onset)
+
+
+def run_mne(raw: mne.io.BaseRaw, n_jobs: int) -> mne.io.BaseRaw:
+    events = mne.events_from_annotations(raw)[0]
+    return mne.preprocessing.remove_fmri_gradient_artifact(raw, events, copy=False, n_jobs=n_jobs)
+
+
+def run_facetpy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    import facet
+
+    steps = [
+        facet.TriggerDetector(regex="R128"),
+        facet.UpSample(factor=2),
+        facet.TriggerAligner(ref_trigger_index=0),
+        facet.AASCorrection(window_size=30),
+        facet.DownSample(factor=2),
+    ]
+    metadata = facet.ProcessingMetadata()
+    result = facet.Pipeline(steps).run(
+        initial_context=facet.ProcessingContext(raw, metadata=metadata)
+    )
+    if not result.success:
+        raise result.error
+    return result.context.get_raw()
+
+
+def megabytes(field: str) -> float:
+    """VmRSS is the memory in use, and VmHWM its peak. Linux only."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+
+def measure(folder: Path, name: str, n_jobs: int) -> dict[str, float]:
+    mne.set_log_level("error")
+    data, onsets = np.load(folder / "data.npy"), np.load(folder / "onsets.npy")
+    raw = mne.io.RawArray(data, mne.create_info(len(data), SFREQ, "eeg"))
+    raw.set_annotations(mne.Annotations(onsets, 0, "Response/R128"))
+    before, start = megabytes("VmRSS"), time.perf_counter()
+    if name == "mne":
+        corrected = run_mne(raw, n_jobs)
+    elif name == "facetpy":
+        corrected = run_facetpy(raw)
+    else:
+        from mne_gradart import correct_gradient
+
+        corrected = correct_gradient(raw, name, copy=False, n_jobs=n_jobs)
+    figures = {"seconds": time.perf_counter() - start, "MB": megabytes("VmHWM") - before}
+    truth = np.load(folder / "truth.npy")
+    error = corrected.get_data(range(len(truth))) - truth
+    scan = slice(round(onsets[0] * SFREQ), round((onsets[-1] + TR) * SFREQ))
+    for band in BANDS:
+        sos = signal.butter(4, band, "bandpass", fs=SFREQ, output="sos")
+        wanted, wrong = (signal.sosfiltfilt(sos, x)[:, scan].var(axis=1) for x in (truth, error))
+        figures[str(band)] = float(np.median(10 * np.log10(wanted / wrong)))
+    return figures
+
+
+def import_cost() -> float:
+    code = (
+        "import mne, time; start = time.perf_counter(); import mne_gradart; "
+        "print(time.perf_counter() - start)"
+    )
+    return float(subprocess.check_output([sys.executable, "-c", code]))
+
+
+def help_cost() -> float:
+    start = time.perf_counter()
+    subprocess.check_output([sys.executable, "-m", "bids_app", "--help"])
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", help="contenders; by default all")
+    parser.add_argument("--minutes", type=float, default=10)
+    parser.add_argument("--channels", type=int, default=64)
+    parser.add_argument("--n-jobs", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--facetpy", metavar="PYTHON", help="a Python that has FACETpy")
+    parser.add_argument("--worker", type=Path, help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.worker:
+        print(json.dumps(measure(args.worker, args.names[0], args.n_jobs[0])))
+        return
+    from mne_gradart.methods import METHODS
+
+    names = args.names or ["mne", *METHODS, *(["facetpy"] if args.facetpy else [])]
+    print(
+        f"{args.channels} channels, {args.minutes:g} min; {platform.machine()}, MNE {mne.__version__}"
+    )
+    print("\n| method | `n_jobs` | seconds | MB beyond the data | 1–70 Hz | 70–250 Hz |")
+    print("| --- | ---: | ---: | ---: | ---: | ---: |")
+    with tempfile.TemporaryDirectory() as folder:
+        prepare(Path(folder), args.minutes, args.channels)
+        for name in names:
+            python = args.facetpy if name == "facetpy" else sys.executable
+            for n_jobs in [1] if name == "facetpy" else args.n_jobs:
+                command = [python, __file__, name, "--worker", folder, "--n-jobs", str(n_jobs)]
+                output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
+                if output.returncode:
+                    print(f"| {name} | {n_jobs} | failed with code {output.returncode} | | | |")
+                    continue
+                seconds, memory, low, high = json.loads(output.stdout.splitlines()[-1]).values()
+                cells = f"{seconds:.1f} | {memory:.0f} | {low:.1f} dB | {high:.1f} dB"
+                print(f"| {name} | {n_jobs} | {cells} |", flush=True)
+    print(f"\nimport mne_gradart after mne: {import_cost():.3f} s")
+    print(f"bids-app --help: {help_cost():.2f} s")
+
+
+if __name__ == "__main__":
+    main()
