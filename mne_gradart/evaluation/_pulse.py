@@ -27,6 +27,7 @@ _BAND = (1.0, 30.0)  # Hz
 _PROBE = 0.3  # of the EEG's amplitude: small enough to leave the method's choices alone
 _SHAM_PACE = 1.07  # so that even a perfectly steady heart does not beat with the sham one
 _N_SHAMS = 8
+_LONGEST_RERUN = 300.0  # seconds on which the method is run again
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +95,8 @@ def evaluate_pulse_correction(
         As for `correct_pulse`. By default they are found in `raw`.
     method : str | PulseMethod | None
         The method that was used. It is run again, at sham beats and with a probe signal added,
-        to see how much EEG it takes. If None, those two measures are NaN.
+        to see how much EEG it takes (in 5 minutes at most).
+        If None, those two measures are NaN.
     picks : str | array-like | slice | None
         As for `correct_pulse`. A snapshot has its own `method` and `picks`.
     verbose : bool | str | int | None
@@ -119,13 +121,17 @@ def evaluate_pulse_correction(
     rate, cycle = before.rate, locate_cycle(before, times)
     lags = round(cycle.onset * rate) + np.arange(round(cycle.interval * rate))
     old, new = (_in_band(signals.data[rows], rate) for signals in (before, after.signals))
-    weights = calm_weights(new / unit_scales(new), rate, after.signals.valid)
+    weights = calm_weights(new / unit_scales(new).astype(np.float32), rate, after.signals.valid)
     shams = [_sham_beats(times, weights.size / rate, seed) for seed in range(_N_SHAMS)]
     by_chance = [_beat_mean(new, weights, sham * rate, lags) for sham in shams]
     lost = np.full((2, rows.size), np.nan)
     if raw._method is not None:
-        lost[0] = _sham_loss(replace(problem, eeg=after), shams[0], new, weights)
-        lost[1] = _probe_loss(problem, after.signals, times, weights)
+        span = _fullest_span(times * rate, weights.size, round(_LONGEST_RERUN * rate))
+        near = times[(times * rate >= span.start) & (times * rate < span.stop)] - span.start / rate
+        part, clean = _excerpt(problem, span), _excerpt(replace(problem, eeg=after), span)
+        sham = _sham_beats(near, (span.stop - span.start) / rate, 0)
+        lost[0] = _sham_loss(clean, sham, new[:, span], weights[span])
+        lost[1] = _probe_loss(part, clean.eeg.signals, near, weights[span])
     return PulseEvaluation(
         ch_names=[raw._header.ch_names[pick] for pick in problem.eeg.picks[rows]],
         summarised=good_eeg(raw._header.info, problem.eeg.picks[rows]),
@@ -155,8 +161,31 @@ def _read_corrected(snapshot: PulseSnapshot, corrected: mne.io.BaseRaw) -> Worki
     return replace(after, picks=problem.eeg.picks)
 
 
+def _fullest_span(beats: Array, n_times: int, length: int) -> slice:
+    """The `length` samples, or all if there are fewer, that hold the most beats."""
+    starts = np.linspace(0, max(n_times - length, 0), 32).astype(int)
+    start = int(
+        starts[np.argmax(np.searchsorted(beats, starts + length) - np.searchsorted(beats, starts))]
+    )
+    return slice(start, min(start + length, n_times))
+
+
+def _excerpt(problem: Problem, span: slice) -> Problem:
+    def part(copy: WorkingCopy) -> WorkingCopy:
+        whole = copy.signals
+        signals = Signals(whole.data[:, span], whole.rate, whole.valid[span])
+        breaks = copy.breaks - span.start / whole.rate
+        inside = (breaks > 0) & (breaks * whole.rate < signals.valid.size)
+        return replace(copy, signals=signals, breaks=breaks[inside])
+
+    return replace(problem, eeg=part(problem.eeg), loops=problem.loops and part(problem.loops))
+
+
 def _in_band(x: Array, rate: float) -> Array:
-    return np.array([band_pass(row, rate, *_BAND).astype(np.float32) for row in x])
+    filtered = np.empty(x.shape, np.float32)
+    for row, channel in zip(filtered, x, strict=True):
+        row[:] = band_pass(channel, rate, *_BAND)
+    return filtered
 
 
 def _beat_mean(x: Array, weights: Array, at: Array, lags: Array) -> Array:

@@ -2,26 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 
-import mne
 import numpy as np
 
-from .._mne import annotation_onsets
 from .._types import Array, Chosen
 from ._base import Signals
 
-_BREAK = re.compile(r"((bad|edge)[ _])?boundary$|new segment", re.IGNORECASE)
 _OPENING = 4.0  # seconds: room for a beat beyond each side, and for both artefacts
-
-
-def find_breaks(raw: mne.io.BaseRaw) -> Array:
-    """The first sample after each join that MNE, EEGLAB or BrainVision has marked."""
-    marked = np.array([bool(_BREAK.match(text)) for text in raw.annotations.description], bool)
-    # EEGLAB puts a boundary half-way between two samples.
-    samples = np.ceil(annotation_onsets(raw)[marked] * raw.info["sfreq"] - 0.25).astype(int)
-    return np.unique(samples[(samples > 0) & (samples < raw.n_times)])
 
 
 def across_breaks(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -18,7 +19,7 @@ from ._variation import Basis, fit_drift, fit_variation
 
 _KNOT_STEP = 0.01  # seconds: waveforms reach about 40 Hz
 _BEFORE, _AFTER = 0.45, 0.9  # seconds around its peak that a beat's artefact may cover
-_PIECE, _OVERLAP = 600.0, 10.0  # seconds: longer recordings are fitted in pieces
+_PIECE, _OVERLAP = 660.0, 10.0  # seconds: longer recordings are fitted in pieces
 _ROUNDS = 2
 _LARGEST_SHIFT = 0.06  # seconds by which a round may move a beat
 _CLEAR_BEAT = 25.0  # whitened energy below which aligning beats would align the EEG instead
@@ -53,7 +54,7 @@ class JointFit(BeatMethod):
 
     def _estimate(self, eeg: Signals, cycle: Cycle) -> tuple[Array, Chosen]:
         n_times, overlap = eeg.valid.size, round(_OVERLAP * eeg.rate)
-        edges = np.linspace(0, n_times, 1 + max(1, round(n_times / eeg.rate / _PIECE))).astype(int)
+        edges = np.linspace(0, n_times, 1 + math.ceil(n_times / eeg.rate / _PIECE)).astype(int)
         knots = cycle.delay + np.arange(-_BEFORE, _AFTER, max(_KNOT_STEP, 1.2 / eeg.rate))
         artefact, total = np.zeros_like(eeg.data), np.zeros(n_times)
         counts = [(0, 0)]

@@ -10,7 +10,7 @@ import numpy as np
 from .._steps import option
 from .._types import Array, Chosen
 from ._base import PulseMethod, Signals
-from ._signal import TINY, apply_filter, calm_weights, unit_scales, whitening_filter
+from ._signal import TINY, apply_filter, calm_weights, smooth, unit_scales, whitening_filter
 
 _SAMPLES_PER_WEIGHT = 10  # with fewer, the fit takes over a tenth of the EEG
 
@@ -82,6 +82,7 @@ def _fit(x: Array, regressors: Array, valid: Array, rate: float) -> Array:
         if not last:
             residual = (x - fitted) * valid
             residual /= unit_scales(residual)
-            taps = whitening_filter(residual, rate, floor=0.1)
+            calm = smooth(calm_weights(residual, rate, valid), rate / 4)
+            taps = whitening_filter(residual * calm, rate, floor=0.1)
             weights = calm_weights(apply_filter(taps, residual), rate, valid) ** 2
     return fitted * scales

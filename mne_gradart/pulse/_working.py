@@ -10,10 +10,10 @@ import numpy as np
 import scipy
 from joblib import Parallel, delayed
 
+from .._mne import find_breaks
 from .._spans import true_runs
 from .._types import Array
 from ._base import Signals
-from ._breaks import find_breaks
 from ._signal import band_pass
 
 _BLOCK = 2**24  # samples read at a time

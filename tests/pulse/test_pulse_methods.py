@@ -147,7 +147,7 @@ def test_a_movement_stays_out_of_the_templates(raw, sim, score):
 
 
 def test_long_recordings_are_fitted_in_pieces(raw, sim, corrected, score, monkeypatch):
-    monkeypatch.setattr(_joint, "_PIECE", 30.0)
+    monkeypatch.setattr(_joint, "_PIECE", 31.0)
     result = correct_pulse(raw, beats=sim.beats)
     assert -2.5 < score(result, sim.brain, 20, 40) - score(corrected, sim.brain, 20, 40) < 1
     assert not np.array_equal(result.get_data(), corrected.get_data())
