@@ -38,9 +38,9 @@ def prepare(folder: Path, minutes: float, n_channels: int) -> None:
     np.save(folder / "onsets", recording.raw.annotations.onset)
 
 
-def run_mne(raw: mne.io.BaseRaw, n_jobs: int) -> mne.io.BaseRaw:
+def run_mne(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     events = mne.events_from_annotations(raw)[0]
-    return mne.preprocessing.remove_fmri_gradient_artifact(raw, events, copy=False, n_jobs=n_jobs)
+    return mne.preprocessing.remove_fmri_gradient_artifact(raw, events, copy=False)
 
 
 def run_facetpy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
@@ -75,7 +75,7 @@ def measure(folder: Path, name: str, n_jobs: int) -> dict[str, float]:
     raw.set_annotations(mne.Annotations(onsets, 0, "Response/R128"))
     before, start = megabytes("VmRSS"), time.perf_counter()
     if name == "mne":
-        corrected = run_mne(raw, n_jobs)
+        corrected = run_mne(raw)
     elif name == "facetpy":
         corrected = run_facetpy(raw)
     else:
@@ -131,7 +131,7 @@ def main() -> None:
         prepare(Path(folder), args.minutes, args.channels)
         for name in names:
             python = args.facetpy if name == "facetpy" else sys.executable
-            for n_jobs in [1] if name == "facetpy" else args.n_jobs:
+            for n_jobs in args.n_jobs if name in METHODS else [1]:
                 command = [python, __file__, name, "--worker", folder, "--n-jobs", str(n_jobs)]
                 output = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
                 if output.returncode:
