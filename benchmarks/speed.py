@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import platform
 import subprocess
 import sys
 import tempfile
@@ -122,9 +121,7 @@ def main() -> None:
     from mne_gradart.methods import METHODS
 
     names = args.names or ["mne", *METHODS, *(["facetpy"] if args.facetpy else [])]
-    print(
-        f"{args.channels} channels, {args.minutes:g} min; {platform.machine()}, MNE {mne.__version__}"
-    )
+    print(f"{args.channels} channels, {args.minutes:g} min; MNE {mne.__version__}")
     print("\n| method | `n_jobs` | seconds | MB beyond the data | 1–70 Hz | 70–250 Hz |")
     print("| --- | ---: | ---: | ---: | ---: | ---: |")
     with tempfile.TemporaryDirectory() as folder:

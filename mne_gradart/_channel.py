@@ -70,7 +70,8 @@ class ChannelScan:
         protect = recipe.protect_transients or design.courses is not None
         remainder, artefact, curve = self.fit(design, protect=protect)
         faults = self.faults + find_clipping(self.samples, grid, self._known_limits())
-        removed, chosen = artefact[self.core], {}
+        removed = artefact[self.core]
+        chosen: dict[str, Chosen] = {}
         for step in recipe.steps:
             cleaned, found = step.apply(remainder, Context(grid, removed, reference))
             removed += remainder - cleaned

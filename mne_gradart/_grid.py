@@ -82,7 +82,7 @@ class Epochs(_Remembering):
         else:
             inside = np.clip(self.starts, 0, self.n_times - self.length)
             rows = sliding_window_view(x, self.length)[inside]
-        for index in np.flatnonzero(~self.whole):
+        for index in np.flatnonzero(~self.whole).tolist():
             in_row, in_signal = self._overlap(index)
             rows[index] = 0
             rows[index, in_row] = x[in_signal]

@@ -68,5 +68,6 @@ def _check(reference: mne.io.BaseRaw, sfreq: float, names: list[str]) -> None:
     absent = [name for name in names if name not in reference.ch_names]
     if absent:
         raise ValueError(
-            f"reference lacks the channels {', '.join(absent)}. Add them, or leave them out of picks."
+            f"reference lacks the channels {', '.join(absent)}. "
+            "Add them, or leave them out of picks."
         )

@@ -8,7 +8,7 @@ from ._types import Array
 
 
 def true_runs(mask: Array, bridge: int = 0) -> Array:
-    """Start and stop of each run of True, shape (n_runs, 2), joined over `bridge` Falses or fewer."""
+    """Start and stop of each run of True, shape (n_runs, 2), joined over `bridge` Falses."""
     runs = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
     if bridge and len(runs) > 1:
         apart = runs[1:, 0] - runs[:-1, 1] > bridge

@@ -6,7 +6,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, ClassVar, TypeVar
 
 _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -51,9 +51,7 @@ class Option:
         elif isinstance(value, str) and self.kind is str:
             return value
         elif isinstance(value, Real) and self.kind in (int, float) and self._fits(float(value)):
-            return (
-                int(value) if isinstance(value, Integral) and self.kind is int else self.kind(value)
-            )
+            return self.kind(value)
         raise ValueError(f"{label} must be {self.expected}, got {value!r}.")
 
     def _fits(self, number: float) -> bool:

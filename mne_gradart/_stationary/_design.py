@@ -13,6 +13,7 @@ from ._regression import lag_polynomials, orthonormal
 
 _EPOCHS_PER_TERM = 8
 _PRODUCT_TERMS = 5  # lag terms for each profile and course
+_MODULATED = 3  # profiles and courses whose products are fitted
 _VOLUME_TERMS = 8
 _MOST_PAUSE_KINDS = 4
 # A slice epoch ends with the next slice's first samples, which are not there before a pause.
@@ -56,7 +57,12 @@ class Design:
     def by_slice(self, profiles: Array) -> Columns:
         """All columns, given a channel's `profiles` of the slices."""
         sizes = profiles[self.grid.slice_numbers]
-        return _columns(self._lag_terms, self.first_terms.shape[1], sizes, self._courses)
+        # What sets some slices apart, such as following a gap, is modulated like the rest.
+        strong = sizes[:, None, :_MODULATED] / np.abs(profiles[:, :_MODULATED]).max(axis=0)
+        joint = (self._courses[:, :_MODULATED, None] * strong).reshape(len(sizes), -1)
+        return _columns(
+            self._lag_terms, self.first_terms.shape[1], sizes, np.c_[self._courses, joint]
+        )
 
     @property
     def _courses(self) -> Array:

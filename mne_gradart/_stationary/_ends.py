@@ -1,10 +1,9 @@
-"""The ends of a scan: the first slice lacks a predecessor's tail, and the last one's outlives it."""
+"""The ends of a scan: the first slice lacks a predecessor's tail, and the last one's runs on."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .._types import Array
 from ._regression import TINY, wiener_gain
@@ -12,6 +11,7 @@ from ._stft import istft, stft
 
 _FRAME = 0.032  # seconds
 _SLOWEST = 25.0  # Hz
+_STEEP = 25.0  # times the median slope
 _REACH = 0.15  # seconds from an end
 _BACKGROUND = 1.2  # seconds from an end in which the EEG's level is measured
 
@@ -21,10 +21,11 @@ def fit_end(residual: Array, artefact: Array, at: int, sfreq: float) -> tuple[sl
     hop = max(round(_FRAME * sfreq / 2), 4)
     reach = max(round(_BACKGROUND * sfreq), 16 * hop)
     span = slice(max(at - reach, 0), min(at + reach, residual.size))
+    step = _large_transient(residual[span].astype(float), at - span.start, hop)
     # Slow EEG would leak into every frequency and hide the tail.
     highpass = scipy.signal.butter(4, min(_SLOWEST, sfreq / 8), "highpass", fs=sfreq, output="sos")
     x = scipy.signal.sosfiltfilt(
-        highpass, residual[span], padlen=min(8 * hop, span.stop - span.start - 1)
+        highpass, residual[span] - step, padlen=min(8 * hop, step.size - 1)
     )
     cells = stft(x, hop)
     power = np.abs(cells) ** 2
@@ -35,20 +36,20 @@ def fit_end(residual: Array, artefact: Array, at: int, sfreq: float) -> tuple[sl
     largest = np.max(np.abs(stft(artefact[span], hop)) ** 2, axis=0)
     gain *= np.minimum(1, np.sqrt(largest / (power + TINY)))
     gain[np.abs(span.start + hop * np.arange(len(gain)) - at) > _REACH * sfreq] = 0
-    transient = istft(cells * gain, hop, x.size)
-    return span, transient + _slow_bump(residual[span] - x, transient, np.median(np.abs(x)), hop)
+    return span, step + istft(cells * gain, hop, x.size)
 
 
-def _slow_bump(slow: Array, transient: Array, background: float, hop: int) -> Array:
-    """The slow part of a large transient: how far it departs from a line, if EEG would not."""
-    bump = np.zeros_like(slow)
-    large = np.flatnonzero(np.abs(transient) > max(10 * background, 0.05 * np.abs(transient).max()))
-    if large.size:
-        start, stop = max(large[0] - hop, 0), min(large[-1] + hop, slow.size)
-        windows = sliding_window_view(slow, stop - start)
-        ramp = np.linspace(0, 1, stop - start)
-        some = np.r_[start, 0 : len(windows) : hop]
-        departures = windows[some] - windows[some][:, [0, -1]] @ np.array([1 - ramp, ramp])
-        power = np.mean(departures**2, axis=1)
-        bump[start:stop] = departures[0] * wiener_gain(power[0] / (np.median(power) + TINY), 4.0)
-    return bump
+def _large_transient(x: Array, at: int, hop: int) -> Array:
+    """Where the signal is far steeper than EEG, take all that departs from a straight line.
+
+    Filters would spread so large a transient, and could not tell its slow part from the EEG.
+    """
+    transient = np.zeros_like(x)
+    slopes = np.abs(np.diff(x))
+    near = slice(max(at - 2 * hop, 0), at + 2 * hop)
+    limit = max(_STEEP * np.median(slopes), 0.1 * slopes[near].max(initial=0))
+    steep = np.flatnonzero(slopes[near] > limit) + near.start
+    if steep.size:
+        start, stop = max(steep[0] - 1 - hop // 8, 0), min(steep[-1] + 3 + hop // 8, x.size)
+        transient[start:stop] = x[start:stop] - np.linspace(x[start], x[stop - 1], stop - start)
+    return transient

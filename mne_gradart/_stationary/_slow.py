@@ -9,7 +9,7 @@ from .._types import Array
 
 
 def slow_part(x: Array, period: float) -> Array:
-    """Straight lines through the means of consecutive periods: blind to whatever has that period."""
+    """Straight lines through the means of consecutive periods: blind to what has that period."""
     width = round(period)
     count = x.size // width
     if count < 2:

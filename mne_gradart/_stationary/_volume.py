@@ -50,7 +50,7 @@ def smooth_spectrum(power: Array) -> Array:
 
 
 def _mend(rows: Array, grid: Grid, hidden: Array) -> Array:
-    """Fill what cannot be trusted with the other volumes' mean; return which rows are worth using."""
+    """Fill what cannot be trusted with the other volumes' mean; return the usable rows."""
     volumes, ends = grid.volumes, min(round(_UNSETTLED * grid.sfreq), grid.volumes.length // 4)
     holes = {}
     for index, start in enumerate(volumes.starts):

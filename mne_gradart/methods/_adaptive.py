@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._grid import Grid
 from .._types import Array, Chosen
 from ..cleanup import Context

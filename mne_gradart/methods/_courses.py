@@ -146,7 +146,7 @@ def _features(remainder: Array, artefact: Array, grid: Grid) -> tuple[Array, Arr
 
 
 def _is_like_artefact(directions: Array, expected: Array) -> Array:
-    """A rhythm or the mains beside one harmonic is narrow; modulation is only if the artefact is."""
+    """A rhythm or the mains beside one harmonic is narrow; modulation only if the artefact is."""
     power = (directions**2).reshape(len(directions), -1, 2).sum(axis=2)
     near, usual = (
         scipy.ndimage.convolve1d(shares, np.ones(3), mode="constant")

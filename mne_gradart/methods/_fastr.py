@@ -63,7 +63,8 @@ class FASTR(Method):
             step.check(grid)
 
     def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        cleaned, chosen = x - self._local_template(x, context), {}
+        cleaned = x - self._local_template(x, context)
+        chosen: Chosen = {}
         for step in self._later_steps():
             removed = context.artefact + (x - cleaned)
             cleaned, found = step.apply(cleaned, replace(context, artefact=removed))

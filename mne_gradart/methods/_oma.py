@@ -64,7 +64,8 @@ class OMA(Method):
         return self.ssd_first
 
     def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        grid, chosen = context.grid, {}
+        grid = context.grid
+        chosen: Chosen = {}
         if self.ssd_first:
             x, chosen = SSD().apply(x, context)
         spectrum = transform(x, grid)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -12,6 +12,8 @@ from .._linalg import leading_components
 from .._types import Array
 
 _CHUNK_SAMPLES = 2**20
+_FINEST_GRAIN = 0.12  # samples
+_FAKED_RADIANS = 0.06
 _N_TRAITS = 4
 _N_ALIAS_HARMONICS = 4
 
@@ -23,8 +25,12 @@ class Alignment:
     by_channel: Array  # the onsets that each channel gives, shape (n_channels, n_slices)
     onsets: Array
     period: float  # roughly
+    grain: float  # the delay that a change of shape can fake: more for a smooth waveform
     traits: Array  # how consecutive slices differ in shape, shape (n_examined, n_traits)
     alias_period: int | None  # slices after which sampling alone makes the traits repeat
+
+    def shifted(self, samples: int) -> Alignment:
+        return replace(self, by_channel=self.by_channel + samples, onsets=self.onsets + samples)
 
 
 def windows(x: Array, starts: Array, length: int) -> Array:
@@ -34,27 +40,60 @@ def windows(x: Array, starts: Array, length: int) -> Array:
     return Epochs(starts.astype(float), length, x.size).cut(x)
 
 
-def align(slopes: Array, onsets: Array, period: float) -> Alignment:
-    """Refine onsets that are right to a fraction of a sample already."""
+def align(slopes: Array, onsets: Array, period: float, *, rough: bool = False) -> Alignment:
+    """Refine onsets that are right to a fraction of a sample, or if `rough`, to about one."""
     step = max(_CHUNK_SAMPLES // round(period), 64)
     middle = slice(max((len(onsets) - step) // 2, 0), (len(onsets) + step) // 2 + 1)
+    for _ in range(6 if rough else 0):
+        weights = _delay_weights(spectra := _spectra(slopes, onsets[middle], period))
+        information = _information(spectra, weights)
+        onsets = (
+            information
+            @ _refine(slopes, onsets, period, weights, information, step)
+            / information.sum()
+        )
     sample = onsets[middle]
     for _ in range(3):
         spectra = _spectra(slopes, sample, period)
         weights = _delay_weights(spectra)
-        sample = (
-            sample + _delays(spectra, weights).sum(axis=0) / _information(spectra, weights).sum()
-        )
+        delays = _delays(spectra, weights).sum(axis=0) / _information(spectra, weights).sum()
+        sample = sample + np.clip(delays, -1, 1)
     information = _information(spectra, weights)
-    by_channel = np.empty((len(slopes), len(onsets)))
-    for start in range(0, len(onsets), step):
-        chunk = onsets[start : start + step]
-        delays = _delays(_spectra(slopes, chunk, period), weights) / information[:, None]
-        by_channel[:, start : start + step] = chunk + np.clip(delays, -1, 1)
+    by_channel = _refine(slopes, onsets, period, weights, information, step)
     traits, alias_period = _traits(_spectra(slopes, sample, period), sample)
-    return Alignment(
-        by_channel, information @ by_channel / information.sum(), period, traits, alias_period
-    )
+    onsets = information @ by_channel / information.sum()
+    bias = _alias_bias(onsets)
+    power = np.sum(np.abs(spectra.mean(axis=1)) ** 2, axis=0)
+    usual_radians = np.sqrt(power @ _radians(spectra) ** 2 / (power.sum() + 1e-30))
+    grain = max(_FINEST_GRAIN, _FAKED_RADIANS / (usual_radians + 1e-9))
+    return Alignment(by_channel - bias, onsets - bias, period, grain, traits, alias_period)
+
+
+def _refine(
+    slopes: Array, onsets: Array, period: float, weights: Array, information: Array, step: int
+) -> Array:
+    """Each channel's better onsets, `step` slices at a time."""
+    chunks = np.split(onsets, np.arange(step, len(onsets), step))
+    delays = np.hstack([_delays(_spectra(slopes, chunk, period), weights) for chunk in chunks])
+    common = delays.sum(axis=0) / information.sum()
+    return onsets + np.clip(common, -2, 2) + np.clip(delays / information[:, None] - common, -2, 2)
+
+
+def _alias_bias(onsets: Array) -> Array:
+    """The error that depends on where between two samples a slice begins."""
+    intervals = np.diff(onsets)
+    angles = 2 * np.pi * onsets[:, None] * np.arange(1, 4)
+    waves = np.c_[np.cos(angles), np.sin(angles)]
+    design = np.c_[np.diff(waves, axis=0), np.ones(len(intervals))]
+    wanted = intervals - np.median(intervals)
+    weights, fit = 1.0 * (np.abs(wanted) < 1.5), np.zeros(design.shape[1])
+    ridge = np.diag(np.r_[np.full(waves.shape[1], 0.02 * len(wanted) + 2), 1e-9])
+    for _ in range(5):
+        fit = np.linalg.solve(design.T * weights @ design + ridge, design.T * weights @ wanted)
+        errors = np.abs(wanted - design @ fit)
+        weights = 1.0 * (errors < min(4 * np.median(errors) + 1e-6, 1.5))
+    bias = waves @ fit[:-1]
+    return bias - bias.mean()
 
 
 def _spectra(slopes: Array, onsets: Array, period: float) -> Array:

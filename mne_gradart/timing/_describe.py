@@ -9,9 +9,10 @@ import numpy as np
 
 from .._types import Array
 from ._edges import find_seam
+from ._grouping import Found
+from ._markers import Markers
 from ._model import Scan, Span
 from ._probe import Probe
-from ._search import Found
 from ._volumes import Hints, same_tr
 
 # Seconds before and after the gradients in which filters and leads may ring.
@@ -40,6 +41,19 @@ def describe(runs: list[Found], probe: Probe, hints: Hints) -> tuple[list[Scan],
     ]
     _check_hints(scans, hints, notes)
     return scans, notes
+
+
+def note_unused(markers: list[Markers], runs: list[Found], sfreq: float, notes: Notes) -> None:
+    """Markers with a scanner's name should have fitted, so one of the two is wrong."""
+    for run in runs:
+        for named in markers if run.lock is None else ():
+            inside = (named.samples > run.start) & (named.samples < run.stop)
+            if named.credit == 1 and inside.sum() >= max(len(run.lattice.volumes) / 2, 3):
+                notes.warn(
+                    f"Scan at {run.start / sfreq:.2f} s: the markers {named.name!r} do not keep "
+                    f"step with the artefact (TR {run.lattice.tr / sfreq:.6g} s), and were "
+                    "ignored. Check the timing that was found."
+                )
 
 
 def _slice_period(run: Found) -> float:
@@ -82,14 +96,17 @@ def _scan(run: Found, limits: list[int], sfreq: float, hints: Hints, notes: Note
     n_slices, tr = len(lattice.offsets), lattice.tr / sfreq
     numbers = np.arange(-1, len(lattice.volumes) + 1)
     starts = lattice.at(numbers * n_slices)
-    inside = (starts > run.start - period / 2) & (starts < run.stop - period / 2)
-    numbers, starts = numbers[inside], starts[inside]
     where = f"Scan at {run.start / sfreq:.2f} s"
-    delay, n_dummies, source = 0.0, 0, "signal"
+    delay = 0.0 if run.lock is None else _marker_lead(run)
+    # A marker near the first slice shows the volume's start better than a smeared waveform does.
+    begins = starts - (delay if abs(delay) < 1.5 * period and n_slices > 1 else 0)
+    lead = min(0.9 * period, lattice.tr / 5)
+    inside = (begins > run.start - lead) & (begins < run.stop - lead)
+    numbers, onsets = numbers[inside], starts[inside] - delay
+    n_dummies, source = 0, "signal"
     if run.lock is not None:
-        delay, n_dummies = _read_markers(run, numbers, where, sfreq, notes)
+        n_dummies = _marker_faults(run, numbers, where, sfreq, notes)
         source = f"signal, guided by the markers {run.lock.markers.name!r}"
-    onsets = starts - delay
     if run.tr_source == "assumed":
         notes.warn(
             f"{where}: all slices look alike and no marker tells the volumes apart, so groups of "
@@ -119,25 +136,36 @@ def _scan(run: Found, limits: list[int], sfreq: float, hints: Hints, notes: Note
     )
 
 
-def _read_markers(
-    run: Found, numbers: Array, where: str, sfreq: float, notes: Notes
-) -> tuple[float, int]:
-    """Return the samples from a marker to its slice, and the number of dummy volumes."""
+def _own_markers(run: Found) -> tuple[Array, Array, Array]:
+    """For each marker of this run: its slice, its volume, and the samples to that one's start."""
     lock, lattice = run.lock, run.lattice
     assert lock is not None
     n_slices = len(lattice.offsets)
     counts = lock.counts - run.first_count
     times = lattice.at(counts)
     mine = (times > run.start - _slice_period(run)) & (times < run.stop)
-    counts, leads = counts[mine], lock.leads[mine]
-    if lock.stride > 1:
-        volumes = np.floor(counts / n_slices + 0.25).astype(int)
-        leads = leads + lattice.at(volumes * n_slices) - lattice.at(counts)
-    else:
-        volumes = counts // n_slices
-    middle = np.median(leads)
-    spread = 1.5 * float(np.median(np.abs(leads - middle)))
-    delay = float(np.mean(leads[np.abs(leads - middle) <= 3 * spread + 1]))
+    counts, leads = (counts[mine], lock.leads[mine]) if mine.any() else (counts, lock.leads)
+    if lock.stride == 1:
+        return counts, counts // n_slices, leads
+    volumes = np.floor(counts / n_slices + 0.25).astype(int)
+    return counts, volumes, leads + lattice.at(volumes * n_slices) - lattice.at(counts)
+
+
+def _spread(leads: Array) -> float:
+    return 1.5 * float(np.median(np.abs(leads - np.median(leads))))
+
+
+def _marker_lead(run: Found) -> float:
+    leads = _own_markers(run)[2]
+    return float(np.mean(leads[np.abs(leads - np.median(leads)) <= 3 * _spread(leads) + 1]))
+
+
+def _marker_faults(run: Found, numbers: Array, where: str, sfreq: float, notes: Notes) -> int:
+    """Note what was wrong with the markers, and return the number of dummy volumes."""
+    lock, n_slices = run.lock, len(run.lattice.offsets)
+    assert lock is not None
+    counts, volumes, leads = _own_markers(run)
+    spread = _spread(leads)
     every = max(lock.stride // n_slices, 1)
     n_missing = (counts[-1] - counts[0]) // lock.stride + 1 - len(counts)
     n_before = int(np.sum(numbers < volumes[0]))
@@ -152,7 +180,7 @@ def _read_markers(
         f"markers jitter by {spread / sfreq * 1e3:.2f} ms": spread > 0.6,
     }
     notes.repairs += [f"{where}: {fault}." for fault, present in faults.items() if present]
-    return delay, n_dummies
+    return n_dummies
 
 
 def _nominal_tr(tr: float, hints: Hints) -> tuple[float | None, str]:
@@ -175,6 +203,6 @@ def _check_hints(scans: list[Scan], hints: Hints, notes: Notes) -> None:
     counts = {scan.n_slices for scan in scans}
     if hints.n_slices is not None and hints.n_slices not in counts:
         notes.warn(
-            f"The given slice times hold {hints.n_slices} excitations in a volume, but the artefact "
-            f"shows {', '.join(map(str, sorted(counts)))}. The signal's are used."
+            f"The given slice times hold {hints.n_slices} excitations in a volume, but the "
+            f"artefact shows {', '.join(map(str, sorted(counts)))}. The signal's are used."
         )

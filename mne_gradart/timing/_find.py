@@ -12,11 +12,12 @@ from .._errors import NoGradientArtefactError
 from .._mne import check_raw, find_breaks
 from .._steps import Option
 from .._types import Array, Verbose
-from ._describe import describe
+from ._describe import describe, note_unused
+from ._grouping import Found
 from ._markers import collect_markers
 from ._model import ScannerTiming
 from ._probe import Probe, read_probe
-from ._search import Found, Search
+from ._search import Search
 from ._volumes import Hints
 
 _SHORTEST_RECORDING = 0.6  # seconds
@@ -82,6 +83,7 @@ def find_scanner_timing(
             "to have the scanner found from the signal."
         )
     scans, notes = describe(runs, probe, hints)
+    note_unused(markers, runs, probe.sfreq, notes)
     leftovers = [(span.start / probe.sfreq, span.stop / probe.sfreq) for span in search.untimed()]
     timing = ScannerTiming(
         scans=tuple(scans),
@@ -103,8 +105,8 @@ def check_no_gradient_artefact(raw: mne.io.BaseRaw) -> None:
     runs: list[Found] = Search(probe, [], Hints()).run() if _long_enough(probe) else []
     if runs:
         raise ValueError(
-            f"The recording still holds the gradient artefact, from {runs[0].start / probe.sfreq:.1f} "
-            "s on. Correct that first, with correct_gradient."
+            "The recording still holds the gradient artefact, from "
+            f"{runs[0].start / probe.sfreq:.1f} s on. Correct that first, with correct_gradient."
         )
 
 
@@ -121,6 +123,6 @@ def _checked_slice_times(slice_times: Sequence[float] | Array | None) -> Array |
         times = np.array([])
     if times.ndim != 1 or not times.size or not np.all((times >= 0) & (times < 60)):
         raise ValueError(
-            f"slice_times must list seconds from a volume's onset to each slice, got {slice_times!r}."
+            f"slice_times must list seconds from a volume's onset, got {slice_times!r}."
         )
     return times

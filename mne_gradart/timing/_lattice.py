@@ -11,6 +11,7 @@ from .._types import Array
 
 _SAME_INTERVAL = 0.2  # samples, or
 _SAME_INTERVAL_SECONDS = 1e-4
+_ALIAS_DOUBT = 0.015  # samples by which aliases can seem to delay all channels alike
 _LONE_CHANNEL_DOUBT = 2e-5  # seconds by which a movement can seem to delay one channel's slices
 
 
@@ -40,7 +41,7 @@ def fit_lattice(
     if len(onsets) > 8 * n_slices > 8:
         table[:, volume[0], number[0]] = np.nan  # the first slice lacks a predecessor's tail
     index = np.arange(n_volumes)
-    rough = float(np.nanmedian(np.diff(table[0], axis=0)))
+    rough = _rough_tr(onsets, volume, number, n_slices)
     table -= rough * index[:, None]
     seen = np.isfinite(table[0]).any(axis=1)
     shifts = np.zeros((len(table), n_volumes))
@@ -60,6 +61,14 @@ def fit_lattice(
     offsets = _regular_offsets(measured_offsets, tr, sfreq)
     origin = measured[0, 0] + np.median(measured_offsets - offsets)
     return Lattice(origin + path, offsets, tr, regular)
+
+
+def _rough_tr(onsets: Array, volume: Array, number: Array, n_slices: int) -> float:
+    order = np.lexsort((volume, number))
+    again = np.diff(number[order]) == 0
+    if not again.any():
+        return float(np.ptp(onsets) / np.ptp(volume * n_slices + number) * n_slices)
+    return float(np.median(np.diff(onsets[order])[again] / np.diff(volume[order])[again]))
 
 
 def _central(values: Array, axis: int) -> Array:
@@ -99,7 +108,9 @@ def _agreed(gains: Array, sfreq: float) -> bool:
     if len(gains) == 2:
         return common > _LONE_CHANNEL_DOUBT * sfreq or _is_straight(gains[0])
     doubt = np.sqrt(np.median(np.mean((gains[1:] - gains[0]) ** 2, axis=1)))
-    return common > max(3 * doubt, 5e-7 * sfreq)
+    return common > max(3 * doubt, 5e-7 * sfreq) and (
+        common > _ALIAS_DOUBT or _is_straight(gains[0])
+    )
 
 
 def _is_straight(path: Array) -> bool:
@@ -108,7 +119,7 @@ def _is_straight(path: Array) -> bool:
 
 
 def _regular_offsets(measured: Array, tr: float, sfreq: float) -> Array:
-    """Give intervals that are equal within error one length: differing shapes bias each a little."""
+    """Give intervals that are equal within error one length: their shapes bias each a little."""
     n_slices = len(measured)
     if n_slices < 4:
         return measured

@@ -12,8 +12,7 @@ from .._types import Array
 from ._align import Alignment
 
 _MOST_SLICES = 256  # in a volume
-_FINEST_GAP = 0.12  # samples
-_LEAST_SLIP = 0.3  # samples out of step at which a run has ended
+_LEAST_SLIP = 2.5  # grains out of step at which a run has ended
 _MOST_SKIPPED = 256  # slices in a row that a movement, clipping or NaNs may hide
 
 
@@ -37,21 +36,22 @@ class Run:
     counts: Array  # their numbers, hidden slices counted too; a cycle begins at each multiple
 
 
-def find_rhythm(onsets: Array) -> Rhythm:
+def find_rhythm(onsets: Array, grain: float) -> Rhythm:
+    """Intervals that differ by less than `grain` samples count as equal."""
     intervals = np.diff(onsets)
     lags = np.arange(1, max(min(_MOST_SLICES, int(0.55 * len(intervals))), 1) + 1)
     changes = [np.abs(intervals[lag:] - intervals[:-lag]) for lag in lags]
     noise = min(float(np.median(change)) for change in changes) / 0.67
-    tolerance = max(_FINEST_GAP, 5 * noise)
+    tolerance = max(grain, 5 * noise)
     cycle = _shortest_cycle([change > tolerance for change in changes])
 
     folded = _steadiest(intervals, cycle, tolerance).reshape(-1, cycle)
     pattern = np.median(folded, axis=0)
     spread = 1.5 * np.median(np.abs(folded - pattern), axis=0) if len(folded) > 4 else 0 * pattern
-    last, has_gap = _odd_one_out(pattern)
+    last, has_gap = _odd_one_out(pattern, grain)
     order = np.roll(np.arange(cycle), -1 - last)
     pattern, spread = pattern[order], spread[order]
-    slack = np.full(cycle, max(_LEAST_SLIP, 5 * noise))
+    slack = np.full(cycle, max(_LEAST_SLIP * grain, 5 * noise, 0.5))
     slack[-1] = max(slack[-1], 6 * spread[-1] if has_gap else 0)
     return Rhythm(pattern, has_gap, slack)
 
@@ -69,13 +69,13 @@ def _shortest_cycle(misses: list[Array]) -> int:
     return int(lags[np.argmax(fits)])
 
 
-def _odd_one_out(pattern: Array) -> tuple[int, bool]:
+def _odd_one_out(pattern: Array, grain: float) -> tuple[int, bool]:
     """Which interval ends a volume, and whether it stands out. It may also be the shortest."""
     for sign in (1, -1) if len(pattern) > 1 else ():
         index = int(np.argmax(sign * pattern))
         others = sign * np.delete(pattern, index)
         scatter = 1.5 * np.median(np.abs(others - np.median(others)))
-        if sign * pattern[index] - others.max() > max(_FINEST_GAP, 3 * scatter):
+        if sign * pattern[index] - others.max() > max(grain, 3 * scatter):
             return index, True
     return len(pattern) - 1, False
 
@@ -139,7 +139,7 @@ def shape_period(slices: Alignment, cycle: int) -> int | None:
         squares = np.sort((traits[lag:] - traits[:-lag]) ** 2, axis=0)
         return np.mean(squares[: -(len(squares) // 10) or None], axis=0)  # a movement spoils some
 
-    changes = np.array([change(lag) for lag in lags])
+    changes = np.array([change(lag) for lag in lags.tolist()])
     unrelated = np.median(
         [change(lag) for lag in range(1, lags[-1] + 1, 1 + lags[-1] // 16)], axis=0
     )

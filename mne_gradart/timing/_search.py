@@ -2,39 +2,26 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .._types import Array
 from ._activity import Activity
 from ._align import Alignment
-from ._edges import find_edge
-from ._lattice import Lattice, fit_lattice
+from ._grouping import Found, Grouping, Silence
 from ._markers import Lock, Markers, lock_markers
 from ._probe import Probe
-from ._rhythm import Rhythm, Run, find_rhythm, find_runs, shape_period
-from ._slices import find_slices
-from ._volumes import Hints, choose_lock, count_slices, split_run
+from ._rhythm import Rhythm, find_rhythm, find_runs, shape_period
+from ._slices import SliceFinder
+from ._volumes import Hints, count_slices, same_tr
 
+_SHORTEST_HINT = 0.2  # seconds: markers that come faster mark slices
 _MOST_ROUNDS = 6
 _SHORTEST_STRETCH = 0.6  # seconds
 _RINGING = 0.05  # seconds
+_FILLED = 0.8
+_COST_OF_A_BREAK = 0.06
 _FEWEST_SLICES = 4
 _UNTIMED_POWER = 0.02  # against a scan's; weaker leftovers are taken for EEG and muscle
-
-
-@dataclass
-class Found:
-    """A run of volumes, in samples."""
-
-    lattice: Lattice
-    start: int
-    stop: int
-    tr_source: str
-    lock: Lock | None
-    first_count: int  # what `lock` counts the lattice's first slice as
-    anchored: bool  # whether the signal shows where a volume begins
 
 
 class Search:
@@ -75,40 +62,85 @@ class Search:
         return self.activity.above(max(_UNTIMED_POWER * level, floor))
 
     def _examine(self, span: slice, loud: list[slice]) -> None:
-        slices = find_slices(self.probe.slopes[:, span], self.probe.sfreq)
-        if slices is None:
-            return
-        onsets = slices.onsets + span.start
-        rhythm = find_rhythm(onsets)
-        # Slices that scatter are heartbeats, or some other rhythm of the body.
-        if rhythm.slack.min() > max(1.5, 5e-4 * self.probe.sfreq):
-            return
-        by_shape = shape_period(slices, len(rhythm))
-        level = float(np.median([self._power(at, at + slices.period) for at in onsets[:50]]))
+        """Take the finest way of timing a stretch that fills it and agrees with the hints."""
+        finder = SliceFinder(self.probe.slopes[:, span], self.probe.sfreq)
+        periods, by_waveform = self._hinted_periods(span), finder.by_waveform()
 
-        def is_silent(start: float, stop: float) -> bool:
-            hidden = self.probe.missing[int(start) : int(stop)].any()
-            return not hidden and self._power(start, start + slices.period) < level / 4
+        def merit(runs: list[Found]) -> tuple[bool, float]:
+            """Whether most of the stretch is timed as hinted, and how much of it is timed well."""
+            lengths = np.array([run.stop - run.start for run in runs]) / (span.stop - span.start)
+            hinted = lengths @ [_divides(run.lattice.tr, periods) for run in runs]
+            known = lengths @ [0.8 if run.tr_source == "assumed" else 1 for run in runs]
+            return hinted > _FILLED, known - _COST_OF_A_BREAK * len(runs)
 
-        runs = find_runs(onsets, rhythm, is_silent)
-        for run in sorted(runs, key=lambda run: -len(run.members)):
-            if len(run.members) >= max(_FEWEST_SLICES, 0.5 * np.ptp(run.counts)):
-                quiet_before = onsets[run.members[0]] > 2 * slices.period and is_silent(
-                    onsets[run.members[0]] - 1.25 * slices.period, onsets[run.members[0]]
+        found = self._time(by_waveform, span, loud)
+        slices = finder.by_loudness(by_waveform.period if by_waveform else np.inf)
+        finer = self._time(slices, span, loud)
+        if finer and merit(finer) >= (merit(found)[0], merit(found)[1] - 0.05):
+            found = finer
+        # Any multiple of the true TR fits as well, so a sound result is not given up for a hint.
+        if periods and not merit(found)[0] and not _sound(found, span, periods[0]):
+            by_volume = self._time(finder.by_waveform(periods[0]), span, loud)
+            if merit(by_volume) < (True, _FILLED):
+                rough = self._time(finder.by_loudness(np.inf, periods[0]), span, loud)
+                by_volume = max(by_volume, rough, key=merit)
+            found = by_volume if merit(by_volume)[0] else found
+        for run in found:
+            self.found.append(run)
+            self.activity.close(slice(run.start, run.stop))
+            if run.tr_source != "assumed":
+                self.hints.earlier.append(
+                    (run.lattice.tr / self.probe.sfreq, len(run.lattice.offsets))
                 )
-                locks = self._locks(onsets[run.members], run.counts, rhythm, loud)
+
+    def _hinted_periods(self, span: slice) -> list[float]:
+        """The TRs, in samples, that markers with a scanner's name and the caller suggest."""
+        periods = []
+        for markers in self.markers:
+            steps = np.diff(
+                markers.samples[(markers.samples > span.start) & (markers.samples < span.stop)]
+            )
+            steps = steps[steps > _SHORTEST_HINT * self.probe.sfreq]
+            if markers.credit == 1 and steps.size > 1:
+                usual = np.abs(steps / np.median(steps) - 1) < 0.01
+                periods += [float(steps[usual].mean())] if usual.mean() > 0.6 else []
+        return periods + ([] if self.hints.tr is None else [self.hints.tr * self.probe.sfreq])
+
+    def _time(self, slices: Alignment | None, span: slice, loud: list[slice]) -> list[Found]:
+        if slices is None:
+            return []
+        slices = slices.shifted(span.start)
+        rhythm = self._rhythm(slices, self._hinted_periods(span))
+        # Slices that scatter are heartbeats, or some other rhythm of the body.
+        if rhythm.slack.min() > max(2.5, 1e-3 * self.probe.sfreq, 2.5 * slices.grain):
+            return []
+        by_shape = shape_period(slices, len(rhythm))
+        silence = Silence(self.probe, slices)
+        found = []
+        for run in find_runs(slices.onsets, rhythm, silence.between):
+            if len(run.members) >= max(_FEWEST_SLICES, 0.5 * np.ptp(run.counts)):
+                locks = self._locks(slices.onsets[run.members], run.counts, rhythm, loud)
                 n_slices, source = count_slices(
                     rhythm, by_shape, locks, self.hints, self.probe.sfreq
                 )
-                self._add(slices, span.start, run, rhythm, locks, n_slices, source, quiet_before)
+                grouping = Grouping(self.probe, slices, rhythm, locks, n_slices, source)
+                found += grouping.volumes(run, self.hints.boundaries)
+        return found
 
-    def _power(self, start: float, stop: float) -> float:
-        return float(np.mean(self.probe.slopes[:, int(start) : int(stop) + 1] ** 2))
+    @staticmethod
+    def _rhythm(slices: Alignment, periods: list[float]) -> Rhythm:
+        """The finest rhythm that fits a hinted TR, if any does: aliases can fake a longer one."""
+        finest = find_rhythm(slices.onsets, slices.grain)
+        for factor in (1, 2, 4, 8) if periods else ():
+            rhythm = find_rhythm(slices.onsets, slices.grain * factor) if factor > 1 else finest
+            if _divides(float(rhythm.intervals.sum()), periods):
+                return rhythm
+        return finest
 
     def _locks(self, onsets: Array, counts: Array, rhythm: Rhythm, loud: list[slice]) -> list[Lock]:
-        every = np.arange(counts[0], counts[-1] + 1)
+        every = np.arange(counts[0] - 1, counts[-1] + 2)  # the outermost slice may go unrecognised
         pattern = np.cumsum(rhythm.intervals[(every - 1) % len(rhythm)])
-        slices = pattern + np.interp(every, counts, onsets - pattern[counts - counts[0]])
+        slices = pattern + np.interp(every, counts, onsets - pattern[counts - every[0]])
         busy_spans = loud + [slice(found.start, found.stop) for found in self.found]
         locks = []
         for markers in self.markers:
@@ -116,55 +148,16 @@ class Search:
             for span in busy_spans:
                 busy |= (markers.samples >= span.start) & (markers.samples <= span.stop)
             locks.append(
-                lock_markers(markers, slices, int(counts[0]), rhythm.intervals.mean(), busy)
+                lock_markers(markers, slices, int(every[0]), rhythm.intervals.mean(), busy)
             )
         return sorted(filter(None, locks), key=lambda lock: lock.rank, reverse=True)
 
-    def _add(
-        self,
-        slices: Alignment,
-        origin: int,
-        run: Run,
-        rhythm: Rhythm,
-        locks: list[Lock],
-        n_slices: int,
-        source: str,
-        quiet_before: bool,
-    ) -> None:
-        by_gap = len(rhythm) == n_slices and (rhythm.has_gap or n_slices == 1)
-        guide = (
-            None if by_gap else choose_lock(locks, n_slices, None, (run.counts[0], run.counts[-1]))
-        )
-        joins = np.searchsorted(slices.onsets[run.members] + origin, self.hints.boundaries)
-        for part in split_run(run.counts, joins, guide, n_slices):
-            members, counts = run.members[part], run.counts[part]
-            if len(counts) < max(2 * n_slices - 2, _FEWEST_SLICES):
-                continue
-            onsets = slices.onsets[members] + origin
-            after = onsets[-1] + 1.25 * slices.period
-            level = self._power(onsets[-1], onsets[-1] + slices.period)
-            first = None
-            if by_gap:
-                first = 0
-            elif quiet_before and part.start == 0:
-                first = int(counts[0])
-            elif after + slices.period < self.probe.n_times and (
-                self._power(after, after + slices.period) < level / 4 and guide is None
-            ):
-                first = int(counts[-1]) + 1
-            anchored = first is not None
-            lock = choose_lock(locks, n_slices, first, (counts[0], counts[-1]))
-            if first is None:
-                first = int(counts[0])
-                if lock is not None and lock.stride % n_slices == 0:
-                    first = int(lock.counts[np.searchsorted(lock.counts, counts[0] - 1)])
-            first -= -(-(first - counts[0]) // n_slices) * n_slices
-            counts = counts - first
-            by_channel = slices.by_channel[:, members] + origin
-            lattice = fit_lattice(onsets, by_channel, counts, n_slices, self.probe.sfreq)
-            start = find_edge(self.probe, lattice, int(counts[0]), -1)
-            stop = find_edge(self.probe, lattice, int(counts[-1]), 1)
-            self.found.append(Found(lattice, start, stop, source, lock, int(first), anchored))
-            self.activity.close(slice(start, stop))
-            if source != "assumed":
-                self.hints.earlier.append((lattice.tr / self.probe.sfreq, n_slices))
+
+def _divides(cycle: float, periods: list[float]) -> bool:
+    return any(same_tr(max(round(period / cycle), 1) * cycle, period) for period in periods)
+
+
+def _sound(runs: list[Found], span: slice, period: float) -> bool:
+    """Whether runs fill the stretch with a TR of their own that is not far above `period`."""
+    covered = sum(run.stop - run.start for run in runs if run.tr_source != "assumed")
+    return covered > _FILLED * (span.stop - span.start) and runs[0].lattice.tr < 1.5 * period

@@ -9,46 +9,70 @@ import scipy
 
 from .._types import Array
 from ._align import Alignment, align, windows
+from ._periods import Periodicity, loudness
 
 _SEED = 24.0  # seconds in which the rhythm is sought
-_SHORTEST_SLICE = 0.018  # seconds
-_LONGEST_PERIOD = 8.0  # seconds
-_MAINS = (50.0, 60.0)
-_WHITENING_RANGE = 100  # in power: weaker frequencies are not raised, for they may be EEG
 _UPSAMPLING = 8
 _LEAST_LIKENESS = 0.6  # correlation with the template, for one slice
 _ENOUGH_EXPLAINED = 0.8  # share of the power, at which a longer period is not even tried
-_LEAST_EXPLAINED = 0.6  # below this share, what repeats is a residue or a heartbeat
+_LEAST_EXPLAINED = 0.55
 
 
 @dataclass(frozen=True, eq=False)
 class _Matches:
     onsets: Array
+    gains: Array
     explained: float
 
 
-def find_slices(slopes: Array, sfreq: float) -> Alignment | None:
-    """Every occurrence of the shortest waveform that makes up the signal, if there is one."""
-    seed = _seed(slopes, sfreq)
-    kernel = _whitener(slopes[:, seed], sfreq)
-    white_seed = _filter(slopes[:, seed], kernel)
-    periods, channels = _candidate_periods(white_seed, sfreq)
-    slopes, white_seed = slopes[channels], white_seed[channels]
-    best, template, period = _LEAST_EXPLAINED, None, 0.0
-    for candidate in periods:
-        first = _first_template(white_seed, slopes[:, seed], round(candidate))
-        refined = _recut(first, white_seed, slopes[:, seed], sfreq)
-        explained = _match(white_seed, refined, sfreq).explained
-        if explained > best + (0.05 if period else 0):
-            best, template, period = explained, refined, candidate
-        if best >= _ENOUGH_EXPLAINED:
-            break
-    if template is None:
-        return None
-    white = _filter(slopes, kernel)
-    onsets = _match(white, _recut(template, white, slopes, sfreq), sfreq).onsets
-    del white
-    return align(slopes, onsets, period) if len(onsets) >= 3 else None
+class SliceFinder:
+    """Ways to find every occurrence of the waveform that makes up a stretch."""
+
+    def __init__(self, slopes: Array, sfreq: float) -> None:
+        self._sfreq, self._seed = sfreq, _seed(slopes, sfreq)
+        self._periodicity = Periodicity(slopes[:, self._seed], sfreq)
+        self._periods = self._periodicity.candidates()
+        channels = self._periodicity.channels
+        self._slopes = slopes if len(channels) == len(slopes) else slopes[channels]
+
+    def by_waveform(self, period: float | None = None) -> Alignment | None:
+        """The shortest waveform that explains the signal, or one that lasts `period` samples."""
+        periods, seed = self._periods, self._slopes[:, self._seed]
+        if periods and period is not None:
+            periods = [period] if 2.5 * period < seed.shape[1] else []
+        if not periods:
+            return None
+        kernel = self._periodicity.kernel()
+        white, best, chosen = _filter(seed, kernel), _LEAST_EXPLAINED, None
+        for candidate in periods:
+            template = self._template(white, round(candidate))
+            explained = _match(white, template, self._sfreq).explained
+            if explained > best + (0.1 if chosen else 0):
+                best, chosen = explained, (template, candidate)
+            if best >= _ENOUGH_EXPLAINED:
+                break
+        return None if chosen is None else self._locate(_filter(self._slopes, kernel), *chosen)
+
+    def by_loudness(self, shorter_than: float, period: float | None = None) -> Alignment | None:
+        """Aliasing can make each slice's waveform differ, and leave only its envelope alike."""
+        period = period or self._periodicity.loudness_period(self._periods)
+        limit = min(0.7 * shorter_than, (self._seed.stop - self._seed.start) / 2.5)
+        if not self._periods or period is None or period > limit:
+            return None
+        envelope = loudness(self._slopes, self._sfreq)[None]
+        template = self._template(envelope[:, self._seed], round(period))
+        return self._locate(envelope, template, period, rough=True)
+
+    def _template(self, signal: Array, length: int) -> Array:
+        seed = self._slopes[:, self._seed]
+        return _recut(_first_template(signal, seed, length), signal, seed, self._sfreq)
+
+    def _locate(
+        self, signal: Array, template: Array, period: float, *, rough: bool = False
+    ) -> Alignment | None:
+        template = _recut(template, signal, self._slopes, self._sfreq)
+        onsets = _match(signal, template, self._sfreq).onsets
+        return align(self._slopes, onsets, period, rough=rough) if len(onsets) >= 3 else None
 
 
 def _seed(slopes: Array, sfreq: float) -> slice:
@@ -65,49 +89,11 @@ def _seed(slopes: Array, sfreq: float) -> slice:
     return slice(first * block, (first + width) * block)
 
 
-def _whitener(seed: Array, sfreq: float) -> Array:
-    """A short filter that flattens the spectrum, so that the readout's tone fakes no period."""
-    size = max(2 * round(0.008 * sfreq), 12)
-    cycles, density = scipy.signal.welch(seed, nperseg=size, detrend=False)
-    density = density.sum(axis=0)
-    gains = (density / max(density.max(), 1e-30) + 1 / _WHITENING_RANGE) ** -0.5
-    gains *= np.clip((0.47 - cycles) / 0.12, 0, 1)  # aliases gather near the Nyquist frequency
-    return scipy.signal.firwin2(size + 1, cycles, gains, fs=1.0).astype(np.float32)
-
-
 def _filter(slopes: Array, kernel: Array) -> Array:
     filtered = np.empty_like(slopes)
     for index, channel in enumerate(slopes):
         filtered[index] = scipy.signal.oaconvolve(channel, kernel, "same")
     return filtered
-
-
-def _candidate_periods(white: Array, sfreq: float) -> tuple[list[float], Array]:
-    """The lags, shortest first, at which the signal resembles itself; and the channels that do."""
-    n_times, up = white.shape[1], 4
-    shortest = round(_SHORTEST_SLICE * sfreq * up)
-    longest = round(min(n_times / 2.5, _LONGEST_PERIOD * sfreq) * up)
-    if longest <= shortest + 2:
-        return [], np.arange(len(white))
-    limit = 3 * np.quantile(np.abs(white), 0.99, axis=1, keepdims=True)
-    size = scipy.fft.next_fast_len(n_times + longest // up + 1, real=True)
-    power = np.abs(scipy.fft.rfft(np.clip(white, -limit, limit), size)) ** 2
-    likeness = scipy.fft.irfft(power, size * up)[:, :longest]
-    likeness /= np.maximum(likeness[:, :1], 1e-30) * (1 - np.arange(longest) / (up * n_times))
-    heights = likeness[:, shortest:].max(axis=1)
-    channels = np.flatnonzero(heights >= 0.8 * heights.max() - 1e-6)
-    curve = likeness[channels].mean(axis=0)
-    top = curve[shortest:].max()
-    if top < 0.5 or any(curve[round(up * sfreq / hz)] > 0.8 * top for hz in _MAINS):
-        return [], channels
-    peaks = scipy.signal.find_peaks(curve, height=0.3 * top)[0]
-    lags: list[int] = []
-    for lag in peaks[peaks >= shortest]:
-        alone = curve[lag] >= curve[int(0.7 * lag) : int(1.3 * lag)].max() - 1e-9
-        if alone and (not lags or curve[lag] > curve[lags[-1]]) and len(lags) < 4:
-            lags.append(int(lag))
-    first_full = shortest + int(np.argmax(curve[shortest:] >= 0.98 * top))
-    return [lag / up for lag in sorted({*lags, first_full})], channels
 
 
 def _first_template(white: Array, slopes: Array, length: int) -> Array:
@@ -147,37 +133,67 @@ def _match(white: Array, template: Array, sfreq: float) -> _Matches:
         rows = windows(channel, peaks, length)
         energy += np.einsum("st,st->s", rows, rows)
     alike = fitted > _LEAST_LIKENESS**2 * energy
+    alike &= (
+        curves.max(axis=1) > 0.6 * np.median(curves.max(axis=1)[alike]) if alike.any() else False
+    )
     # A slice across an irregular interval matches poorly, but its neighbours vouch for it.
     snug = np.abs(onsets[2:] - onsets[:-2] - 2 * length) < 0.3 * length
     alike[1:-1] |= snug & alike[2:] & alike[:-2]
     total = float(np.einsum("ct,ct->", white, white, dtype=float)) + 1e-30
-    return _Matches(onsets[alike], float(np.minimum(fitted, energy)[alike].sum()) / total)
+    return _Matches(
+        onsets[alike],
+        curves.max(axis=1)[alike],
+        float(np.minimum(fitted, energy)[alike].sum()) / total,
+    )
 
 
 def _recut(template: Array, white: Array, slopes: Array, sfreq: float) -> Array:
     """Average the template's matches, and begin it where a slice begins."""
     length = template.shape[1]
-    onsets = _match(white, template, sfreq).onsets
+    matches = _match(white, template, sfreq)
+    if len(matches.onsets) < 3:
+        return template
+    # A template that begins in mid-slice half matches what sticks out beside a gap.
+    onsets = matches.onsets[matches.gains > 0.8 * np.median(matches.gains)]
     if len(onsets) < 3:
         return template
     typical = onsets[np.unique(np.linspace(0, len(onsets) - 1, 48).astype(int))]
     usual = np.median(_aligned(slopes, typical - length, 3 * length), axis=0)
     # Beside a gap or an end of the scan, only the slice itself looks as it usually does.
     intervals = np.diff(onsets)
-    odd = np.abs(intervals - np.median(intervals)) > 1
-    beside = onsets[np.r_[True, odd] | np.r_[odd, True]]
-    beside = beside[np.unique(np.linspace(0, len(beside) - 1, 48).astype(int))]
-    inside = beside[:, None] + np.arange(-length, 2 * length)
-    inside = (inside >= 0) & (inside < slopes.shape[1])
-    misfit = np.sum((_aligned(slopes, beside - length, 3 * length) - usual) ** 2, axis=1)
-    costs = np.convolve(np.sum(misfit * inside, axis=0), np.ones(length), "valid")
-    core = usual[:, length : 2 * length]
-    allowed = np.flatnonzero(costs <= costs.min() + 0.03 * np.ptp(costs) + 0.01 * np.sum(core**2))
-    loudness = _envelope(core)[allowed % length]
-    quiet = allowed[loudness <= 1.5 * loudness.min() + 1e-4 * _envelope(core).max()]
-    nearest = quiet[np.argmin(np.abs(quiet - length))]
-    shift = quiet[quiet < nearest + length // 2].max() - length
+    odd = np.abs(intervals - np.median(intervals)) > max(1.5, 0.01 * length)
+    after = onsets[np.r_[onsets[0] > 1.5 * length, odd]]
+    before = onsets[np.r_[odd, onsets[-1] < slopes.shape[1] - 2.5 * length]]
+    if before.size:  # the misfit begins sharply, where the next slice should have
+        stop = 3 * length - _first_usual(_misfit(slopes, before, usual)[::-1], usual)
+        start = stop - length // 6
+    elif after.size:
+        start = _first_usual(_misfit(slopes, after, usual), usual)
+        stop = start + length // 6
+    else:
+        start, stop = 0, length
+    places = np.arange(start, stop + 1)
+    loudness = _envelope(usual[:, length : 2 * length])
+    quiet = (
+        loudness[places % length] <= 1.5 * loudness[places % length].min() + 1e-4 * loudness.max()
+    )
+    shift = (places[quiet][-1] + length // 2) % length - length // 2
     return np.median(_aligned(white, typical + shift, length), axis=0).astype(np.float32)
+
+
+def _misfit(slopes: Array, onsets: Array, usual: Array) -> Array:
+    """How the three periods around these onsets typically differ from the usual ones."""
+    length = usual.shape[1] // 3
+    some = onsets[np.unique(np.linspace(0, len(onsets) - 1, 48).astype(int))]
+    squares = np.sum((_aligned(slopes, some - length, 3 * length) - usual) ** 2, axis=1)
+    return np.median(squares, axis=0)
+
+
+def _first_usual(misfit: Array, usual: Array) -> int:
+    """The first place from which a whole period looks as it usually does."""
+    length = usual.shape[1] // 3
+    costs = np.convolve(misfit, np.ones(length), "valid")
+    return int(np.argmax(costs <= costs.min() + 0.02 * np.ptp(costs)))
 
 
 def _aligned(signal: Array, onsets: Array, length: int) -> Array:

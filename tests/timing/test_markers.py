@@ -105,6 +105,12 @@ def test_event_insists(truth):
         find_scanner_timing(raw, event="button")
 
 
+def test_scanner_markers_out_of_step_are_not_ignored_in_silence(truth):
+    raw = with_markers(truth.raw, R128=2 + 1.0371 * np.arange(15))
+    with pytest.warns(RuntimeWarning, match="'R128' do not keep step"):
+        check(raw, truth, "do not keep step", atol=0.01)
+
+
 def test_event_without_its_type(truth):
     check(truth.raw, truth, event="R128")
 
