@@ -1,4 +1,10 @@
+from . import cleanup as cleanup
+from . import evaluation as evaluation
 from . import filters as filters
+from . import io as io
+from . import methods as methods
+from . import provenance as provenance
+from . import pulse as pulse
 from ._errors import NoGradientArtefactError as NoGradientArtefactError
 from ._gradient import correct_gradient as correct_gradient
 from ._gradient import correct_gradient_with_record as correct_gradient_with_record
@@ -12,8 +18,11 @@ from .cleanup import SSD as SSD
 from .cleanup import Lowpass as Lowpass
 from .cleanup import Variability as Variability
 from .evaluation import Evaluation as Evaluation
+from .evaluation import Preservation as Preservation
+from .evaluation import PulseEvaluation as PulseEvaluation
 from .evaluation import compare_methods as compare_methods
 from .evaluation import evaluate_correction as evaluate_correction
+from .evaluation import evaluate_pulse_correction as evaluate_pulse_correction
 from .evaluation import measure_preservation as measure_preservation
 from .methods import AAS as AAS
 from .methods import FASTR as FASTR
@@ -21,6 +30,11 @@ from .methods import OMA as OMA
 from .methods import Adaptive as Adaptive
 from .methods import Sinusoids as Sinusoids
 from .methods import estimate_sinusoids as estimate_sinusoids
+from .pulse import CarbonWireLoops as CarbonWireLoops
+from .pulse import JointFit as JointFit
+from .pulse import MeanBeat as MeanBeat
+from .pulse import MedianBeat as MedianBeat
+from .pulse import OptimalBasis as OptimalBasis
 from .pulse import PulseRecord as PulseRecord
 from .pulse import correct_pulse as correct_pulse
 from .pulse import correct_pulse_with_record as correct_pulse_with_record

@@ -2,13 +2,14 @@
 
 from ._design import Design
 from ._fit import bridge, fit_artefact
-from ._regression import wiener_gain
+from ._regression import faded_in, wiener_gain
 from ._slow import slow_part, transient_curve
 from ._stft import istft, stft
 
 __all__ = [
     "Design",
     "bridge",
+    "faded_in",
     "fit_artefact",
     "istft",
     "slow_part",

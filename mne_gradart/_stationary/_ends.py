@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 import scipy
 
@@ -11,7 +13,7 @@ from ._stft import istft, stft
 
 _FRAME = 0.032  # seconds
 _SLOWEST = 25.0  # Hz
-_STEEP = 25.0  # times the median slope
+_STEEP = 100.0  # times the median slope
 _REACH = 0.15  # seconds from an end
 _BACKGROUND = 1.2  # seconds from an end in which the EEG's level is measured
 
@@ -23,9 +25,7 @@ def fit_end(residual: Array, artefact: Array, at: int, sfreq: float) -> tuple[sl
     span = slice(max(at - reach, 0), min(at + reach, residual.size))
     step = _large_transient(residual[span].astype(float), at - span.start, hop)
     # Slow EEG would leak into every frequency and hide the tail.
-    highpass = scipy.signal.butter(4, min(_SLOWEST, sfreq / 8), "highpass", fs=sfreq, output="sos")
-    x = scipy.signal.sosfiltfilt(
-        highpass, residual[span] - step, padlen=min(8 * hop, step.size - 1)
+        x = scipy.signal.sosfiltfilt(_highpass(sfreq),, residual[span] - step, padlen=min(8 * hop, step.size - 1)
     )
     cells = stft(x, hop)
     power = np.abs(cells) ** 2
@@ -35,8 +35,16 @@ def fit_end(residual: Array, artefact: Array, at: int, sfreq: float) -> tuple[sl
     # A tail is no larger than the slices that it comes from; a spike at that instant may be.
     largest = np.max(np.abs(stft(artefact[span], hop)) ** 2, axis=0)
     gain *= np.minimum(1, np.sqrt(largest / (power + TINY)))
-    gain[np.abs(span.start + hop * np.arange(len(gain)) - at) > _REACH * sfreq] = 0
+    distances = np.abs(span.start + hop * np.arange(len(gain)) - at)
+    gain[distances > _REACH * sfreq] = 0
+    # The outermost frames are half padding, which is loud where the signal is cut.
+    gain[[0, -1]] *= (distances[[0, -1]] < 3 * hop)[:, None]
     return span, step + istft(cells * gain, hop, x.size)
+
+
+@lru_cache(maxsize=4)
+def _highpass(sfreq: float) -> Array:
+    return scipy.signal.butter(4, min(_SLOWEST, sfreq / 8), "highpass", fs=sfreq, output="sos")
 
 
 def _large_transient(x: Array, at: int, hop: int) -> Array:
@@ -47,9 +55,13 @@ def _large_transient(x: Array, at: int, hop: int) -> Array:
     transient = np.zeros_like(x)
     slopes = np.abs(np.diff(x))
     near = slice(max(at - 2 * hop, 0), at + 2 * hop)
-    limit = max(_STEEP * np.median(slopes), 0.1 * slopes[near].max(initial=0))
-    steep = np.flatnonzero(slopes[near] > limit) + near.start
-    if steep.size:
-        start, stop = max(steep[0] - 1 - hop // 8, 0), min(steep[-1] + 3 + hop // 8, x.size)
-        transient[start:stop] = x[start:stop] - np.linspace(x[start], x[stop - 1], stop - start)
+    peak, usual = slopes[near].max(initial=0), np.median(slopes) + TINY
+    steep = np.flatnonzero(slopes[near] > max(0.01 * peak, _STEEP * usual / 5)) + near.start
+    if peak > _STEEP * usual:
+        start, stop = max(steep[0] - 1, 0), min(steep[-1] + 3, x.size)
+        # Means beside it, so that what still rings there does not tilt the line.
+        beside = max(hop // 2, 1)
+        ends = x[max(start - beside, 0) : start + 1].mean(), x[stop - 1 : stop + beside].mean()
+        transient[start:stop] = x[start:stop] - np.linspace(*ends, stop - start)
+        transient *= min(peak / usual / _STEEP - 1, 1)
     return transient

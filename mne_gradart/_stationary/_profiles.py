@@ -7,7 +7,7 @@ import scipy
 
 from .._grid import Grid
 from .._types import Array
-from ._regression import TINY, outlier_weights, row_powers
+from ._regression import TINY, faded_in, outlier_weights, row_powers
 
 _MOST_PROFILES = 6
 _LOWEST = 35.0  # Hz: below, the EEG of neighbouring slices is related, and would pass for a profile
@@ -37,5 +37,6 @@ def find_profiles(residual: Array, grid: Grid, usable: Array) -> tuple[Array, Ar
     white = scipy.fft.dct(means, norm="ortho") / np.sqrt(noise + 1e-12 * noise.max() + TINY)
     white = white[:, min(round(2 * _LOWEST * white.shape[1] / grid.sfreq), white.shape[1] // 3) :]
     profiles, values, _ = np.linalg.svd(white, full_matrices=False)
-    real = values > 1.2 * (np.sqrt(white.shape[0]) + np.sqrt(white.shape[1]))
-    return profiles[:, real][:, :_MOST_PROFILES], weights
+    evidence = values[:_MOST_PROFILES] / (1.2 * (np.sqrt(white.shape[0]) + np.sqrt(white.shape[1])))
+    real = np.flatnonzero(evidence > 1)
+    return faded_in(profiles[:, real], evidence[real]) / np.sqrt(n_volumes), weights

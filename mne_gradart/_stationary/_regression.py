@@ -50,6 +50,14 @@ def orthonormal(columns: Array, weights: Array, ridges: Array | float = 0.0) -> 
     return (columns @ mixing[:, kept]).astype(np.float32)
 
 
+def faded_in(columns: Array, evidence: Array) -> Array:
+    """Scale columns for a ridge of 1, so that each takes effect as its `evidence` rises from 1.
+
+    One near the limit then makes no jump in the result.
+    """
+    return columns * np.sqrt((evidence - 1) ** 3 / (np.sum(columns**2, axis=0) + TINY))
+
+
 def row_powers(rows: Array) -> Array:
     """Shape (2, n_rows): the power of each row, and that of its slopes."""
     power = np.einsum("st,st->s", rows, rows).astype(float)

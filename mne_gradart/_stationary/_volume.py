@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .._grid import Grid
+from .._grid import Epochs, Grid
 from .._types import Array
 from ._regression import TINY, orthonormal, outlier_weights, row_powers, wiener_gain
 from ._stft import istft, stft
@@ -17,9 +17,12 @@ _UNSETTLED = 0.1  # seconds at each end of a scan that lack a neighbour's ringin
 
 def fit_volume_remainder(residual: Array, grid: Grid, columns: Array, hidden: Array) -> Array:
     """`columns` has a row for each volume epoch; `hidden` lists the samples to ignore."""
-    volumes = grid.volumes
+    # The margins take what the transforms do to an epoch's ends.
+    margin = min(round(_FRAME * grid.sfreq), grid.volumes.length // 4)
+    length = scipy.fft.next_fast_len(grid.volumes.length + 2 * margin, real=True)
+    volumes = Epochs((grid.volumes.starts - margin).astype(float), length, grid.n_times)
     rows = volumes.cut(residual)
-    usable = _mend(rows, grid, hidden)
+    usable = _mend(rows, volumes, grid.sfreq, hidden)
     if usable.sum() < 2:
         return np.zeros_like(residual)
     weights = outlier_weights(row_powers(rows), usable)
@@ -36,7 +39,8 @@ def fit_volume_remainder(residual: Array, grid: Grid, columns: Array, hidden: Ar
     white = white[live]
     found = _local(white, chance, grid.sfreq)
     waveforms = scipy.fft.idct(scipy.fft.dct(found, norm="ortho") * noise, norm="ortho")
-    return volumes.paste(basis[:, live] @ waveforms.astype(np.float32))
+    waveforms = waveforms[:, margin : margin + grid.volumes.length].astype(np.float32)
+    return grid.volumes.paste(np.dot(basis[:, live], waveforms))
 
 
 def smooth_spectrum(power: Array) -> Array:
@@ -49,15 +53,15 @@ def smooth_spectrum(power: Array) -> Array:
     return (total[low] - total[high]) / (high - low)
 
 
-def _mend(rows: Array, grid: Grid, hidden: Array) -> Array:
+def _mend(rows: Array, volumes: Epochs, sfreq: float, hidden: Array) -> Array:
     """Fill what cannot be trusted with the other volumes' mean; return the usable rows."""
-    volumes, ends = grid.volumes, min(round(_UNSETTLED * grid.sfreq), grid.volumes.length // 4)
+    ends = min(round(_UNSETTLED * sfreq), volumes.length // 4)
     holes = {}
     for index, start in enumerate(volumes.starts):
         first, last = np.searchsorted(hidden, [start, start + volumes.length])
-        if last > first or start < ends or start + volumes.length > grid.n_times - ends:
+        if last > first or start < ends or start + volumes.length > volumes.n_times - ends:
             samples = start + np.arange(volumes.length)
-            holes[index] = (samples < ends) | (samples >= grid.n_times - ends)
+            holes[index] = (samples < ends) | (samples >= volumes.n_times - ends)
             holes[index][hidden[first:last] - start] = True
     usable = np.ones(len(rows), bool)
     usable[[index for index, hole in holes.items() if hole.mean() > 0.5]] = False

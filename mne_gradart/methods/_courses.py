@@ -11,9 +11,9 @@ import scipy
 
 from .._grid import Grid
 from .._linalg import leading_components
-from .._stationary import istft, stft, wiener_gain
+from .._stationary import faded_in, istft, stft, wiener_gain
 from .._types import Array
-from ._spectrum import measure_levels, transform, transform_size
+from ._spectrum import measure_levels, restore, transform
 
 _SLOW = 1.6  # Hz: breathing, the heartbeat and most movement lie below
 _DEEPEST = 0.03  # the modulation that an abrupt movement can cause
@@ -75,9 +75,7 @@ def shared_courses(by_channel: list[Array], grid: Grid) -> Array:
     usual = np.maximum(np.median(np.abs(speeds), axis=0), 1)
     speeds = speeds[:, np.abs(speeds).max(axis=0) > _ABRUPT * usual]
     courses = np.c_[smooth - smooth.mean(axis=0), speeds]
-    # A course fades in with its evidence, so that one near the limit makes no jump in the result.
-    firmness = np.r_[(evidence[real] - 1) ** 3, np.full(speeds.shape[1], 1e4)]
-    return courses * np.sqrt(firmness / (np.sum(courses**2, axis=0) + _TINY))
+    return faded_in(courses, np.r_[evidence[real], np.full(speeds.shape[1], 20)])
 
 
 def _mend_channels(scores: Array, by_channel: list[Array], usual: Array, grid: Grid) -> Array:
@@ -136,7 +134,7 @@ def _features(remainder: Array, artefact: Array, grid: Grid) -> tuple[Array, Arr
     weights = scipy.ndimage.gaussian_filter1d(weights, reach / 2) * np.sqrt(grid.n_times)
     spectrum[: weights.size * width] *= np.repeat(weights.astype(np.float32), width)
     spectrum[weights.size * width :] = 0
-    rows = slices.cut(scipy.fft.irfft(spectrum, transform_size(grid))[: grid.n_times])
+    rows = slices.cut(restore(spectrum, grid))
     white = scipy.fft.rfft(rows, norm="ortho") * slices.alignment(slices.length)
     # The filter reaches past the scan's ends, which spoils the slices there.
     whole = np.flatnonzero(slices.whole)[2:-2] if slices.whole.sum() > 8 else [0, len(white) - 1]
@@ -148,11 +146,8 @@ def _features(remainder: Array, artefact: Array, grid: Grid) -> tuple[Array, Arr
 def _is_like_artefact(directions: Array, expected: Array) -> Array:
     """A rhythm or the mains beside one harmonic is narrow; modulation only if the artefact is."""
     power = (directions**2).reshape(len(directions), -1, 2).sum(axis=2)
-    near, usual = (
-        scipy.ndimage.convolve1d(shares, np.ones(3), mode="constant")
-        for shares in (power, expected / (expected.sum() + _TINY))
-    )
-    return (near.max(axis=1) < 0.75) | (usual[near.argmax(axis=1)] > 0.25)
+    usual = expected[power.argmax(axis=1)] / (expected.sum() + _TINY)
+    return (power.max(axis=1) < 0.8) | (usual > 0.25)
 
 
 def _denoise(courses: Array, grid: Grid) -> Array:

@@ -12,7 +12,7 @@ from .._types import Array, Auto, Chosen
 from ..cleanup import SSD, Context
 from ._base import Method
 from ._oma_choice import Comb, choose_combs, combs_for
-from ._spectrum import split_power, subtract, transform
+from ._spectrum import restore, split_power, transform
 
 _ITERATIONS = {"minimum": 1, "maximum": 1e18, "choices": ("auto", None)}
 _CASCADES = {"minimum": 1, "maximum": 10_000}
@@ -82,9 +82,11 @@ class OMA(Method):
             "n_cascades": by_slice.n_cascades,
             "volume_iterations": by_volume.n_iterations,
         }
+        if by_slice.n_iterations is None and by_volume.n_iterations is None:
+            return x, chosen
         gains = [_gain(*pair) for pair in zip(combs.rates, (by_slice, by_volume), strict=True)]
         spectrum *= 1 - gains[0] * gains[1]
-        return subtract(x, spectrum, grid), chosen
+        return x - restore(spectrum, grid), chosen
 
 
 def _gain(rate: Array, comb: Comb) -> Array:

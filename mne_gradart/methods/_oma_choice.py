@@ -22,6 +22,7 @@ _LEVELS = 10.0 ** np.arange(-16, 2, 1 / 3)  # decay rates by which bins are pool
 _COARSE = [10**k for k in range(15, 1, -1)]
 _FINER = (10.0 ** np.linspace(0.8, -0.8, 17), 10.0 ** np.linspace(0.1, -0.1, 21))
 _CASCADES = (1, 2, 4, 8)
+_SIGMAS = 3.0
 _FEE = 0.1  # what using a comb, or cascading it, must gain: less is within the estimate's error
 
 
@@ -36,6 +37,7 @@ class Combs:
 
     rates: tuple[Array, Array]
     cells: Array  # for each bin, its band and the levels of its two rates, as one index
+    counts: Array  # independent bins in each cell
 
 
 def combs_for(grid: Grid, volume_exponent: int) -> Combs:
@@ -49,22 +51,19 @@ def combs_for(grid: Grid, volume_exponent: int) -> Combs:
             rates.append(np.where(rate > 1e-30, rate, 0).astype(np.float32))
             level = np.round(3 * np.log10(np.maximum(rate, _LEVELS[0]) / _LEVELS[0]))
             cells = cells * len(_LEVELS) + level.astype(int)
-        return Combs((rates[0], rates[1]), cells)
+        return Combs((rates[0], rates[1]), cells, _pool(cells, None) * grid.n_times / size)
 
     return grid.remember(("combs", volume_exponent), build)
 
 
 def choose_combs(split: Split, combs: Combs, wanted: tuple[Any, ...]) -> list[Comb]:
     """Fill in each "auto" of the slice and volume combs' (J, L)."""
-    shape = (len(_BAND_WEIGHTS), len(_LEVELS), len(_LEVELS))
     cells = combs.cells[: split.eeg.size]
-    eeg, artefact = (
-        np.bincount(cells, power, int(np.prod(shape))).reshape(shape)
-        for power in (split.eeg, split.artefact)
-    )
+    eeg, artefact = _pool(cells, split.eeg), _pool(cells, split.artefact)
+    variance = eeg**2 / np.maximum(combs.counts, 1)
     tried: list[list[int]] = [_COARSE, _COARSE]
     for factors in (*_FINER, ()):
-        best = _cheapest(eeg, artefact, *map(_candidates, wanted, tried))
+        best = _cheapest(eeg, artefact, variance, *map(_candidates, wanted, tried))
         tried = [
             [round(float(f"{comb.n_iterations * factor:.3g}")) or 1 for factor in factors]
             if comb.n_iterations
@@ -72,6 +71,11 @@ def choose_combs(split: Split, combs: Combs, wanted: tuple[Any, ...]) -> list[Co
             for comb in best
         ]
     return best
+
+
+def _pool(cells: Array, power: Array | None) -> Array:
+    shape = (len(_BAND_WEIGHTS), len(_LEVELS), len(_LEVELS))
+    return np.bincount(cells, power, int(np.prod(shape))).reshape(shape)
 
 
 def _candidates(wanted: tuple[Any, Any], tried: list[int]) -> list[Comb]:
@@ -86,12 +90,15 @@ def _candidates(wanted: tuple[Any, Any], tried: list[int]) -> list[Comb]:
 
 
 def _cheapest(
-    eeg: Array, artefact: Array, by_slice: list[Comb], by_volume: list[Comb]
+    eeg: Array, artefact: Array, variance: Array, by_slice: list[Comb], by_volume: list[Comb]
 ) -> list[Comb]:
-    """`eeg` and `artefact` hold the power by band, slice comb's rate and volume comb's rate."""
+    """The arrays are by cell; `variance` is that of the estimate of `artefact`."""
     first, second = _gains(by_slice), _gains(by_volume).T
     total = eeg.sum(axis=(1, 2), keepdims=True)
     left = np.maximum(first**2 @ artefact @ second**2, 0)
+    # Only what is surely artefact counts as removed, so that a short scan keeps narrow notches.
+    doubt = variance.sum(axis=(1, 2), keepdims=True) - 2 * first**2 @ variance @ second**2
+    left += _SIGMAS * np.sqrt(np.maximum(doubt + first**4 @ variance @ second**4, 0))
     lost = total - 2 * first @ eeg @ second + first**2 @ eeg @ second**2
     errors = (left + lost) / (total + _NEGLIGIBLE * total[1:].sum() + 1e-60) + _ERROR_FLOOR
     cost = (

@@ -12,7 +12,7 @@ from .._steps import Option, option
 from .._types import Array, Auto, Chosen
 from ..cleanup import Context
 from ._base import Method
-from ._spectrum import split_power, subtract, transform, transform_size
+from ._spectrum import restore, split_power, transform, transform_size
 
 _WIDEST = 1.0  # Hz on each side, the paper's band
 _EVIDENCE = 4.0  # standard deviations by which a band must exceed the EEG
@@ -106,7 +106,7 @@ class Sinusoids(Method):
             removed[lines[gain[lines].sum(axis=1) > _EVIDENCE * eeg[lines].sum(axis=1)]] = True
         spectrum *= removed
         widths = np.maximum(reaches, 0) * to_hz
-        return subtract(x, spectrum, grid), {"half_width": np.round(widths, 3).tolist()}
+        return x - restore(spectrum, grid), {"half_width": np.round(widths, 3).tolist()}
 
 
 def _bands(spacing: float, reach: int, n_bins: int) -> Array:

@@ -9,6 +9,7 @@ import scipy
 
 from .._grid import Grid
 from .._types import Array
+from ._long_fft import LongFFT
 
 _LONGEST_PADDING = 20.0  # seconds of zeros that keep a filter from wrapping around
 _RESOLUTION = 0.25  # Hz
@@ -17,9 +18,13 @@ _STRONG = 1e-2  # in power, against the strongest harmonic
 _TINY = 1e-36
 
 
-def transform_size(grid: Grid) -> int:
+def _fft(grid: Grid) -> LongFFT:
     padding = min(grid.n_times, round(_LONGEST_PADDING * grid.sfreq))
-    return int(scipy.fft.next_fast_len(grid.n_times + padding, real=True))
+    return grid.remember("fft", lambda: LongFFT(grid.n_times + padding))
+
+
+def transform_size(grid: Grid) -> int:
+    return _fft(grid).size
 
 
 def transform(x: Array, grid: Grid) -> Array:
@@ -31,12 +36,12 @@ def transform(x: Array, grid: Grid) -> Array:
     line *= (x[:ends].mean() - x[-ends:].mean()) / x.size
     line += x
     line -= x[:ends].mean()
-    return scipy.fft.rfft(padded, overwrite_x=True)
+    return _fft(grid).forward(padded)
 
 
-def subtract(x: Array, removed: Array, grid: Grid) -> Array:
-    """`x` less the signal whose spectrum is `removed`."""
-    return x - scipy.fft.irfft(removed, transform_size(grid), overwrite_x=True)[: x.size]
+def restore(spectrum: Array, grid: Grid) -> Array:
+    """The scan's samples that have this spectrum."""
+    return _fft(grid).inverse(spectrum)[: grid.n_times]
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,10 +54,7 @@ class Periodicity:
             return []
         curve = self._likeness()
         top = curve[shortest:].max()
-        hum = max(
-            curve[np.round(np.arange(1, 3) * per_second / hz).astype(int)].min() for hz in _MAINS
-        )
-        if top < 0.4 or hum > 0.6 * top:
+        if top < 0.4 or any(self._hums(curve / top, self.sfreq / hz) for hz in _MAINS):
             return []
         peaks = scipy.signal.find_peaks(curve, height=0.5 * top)[0]
         lags: list[int] = []
@@ -70,8 +67,14 @@ class Periodicity:
         return [
             lag / _UPSAMPLING
             for lag in sorted({*lags[:_MOST_CANDIDATES], *full.tolist()})
-            if curve[lag] > 0.7 * top or self._echo_at(lag / _UPSAMPLING) > 0.6
+            if curve[lag] > 0.7 * top or self._echo_at(lag / _UPSAMPLING) > 0.4
         ]
+
+    def _hums(self, likeness: Array, cycle: float) -> bool:
+        """Whether the signal repeats with every cycle of the mains, as no slice can."""
+        lags = cycle * np.arange(1, 4)
+        alike = likeness[np.round(lags * _UPSAMPLING).astype(int)]
+        return bool(alike[:2].min() > 0.6 or min(map(self._echo_at, lags)) > 0.8)
 
     def loudness_period(self, candidates: list[float]) -> float | None:
         """The shortest candidate at which the loudness repeats, as it does under any aliasing."""
