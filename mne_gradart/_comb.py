@@ -14,10 +14,9 @@ def double_average(cycles: Array, period: float, exponent: int = 2) -> Array:
     DC; up to half the first harmonic the response is held at 1 instead, which keeps slow EEG.
     """
     turns = np.abs(np.asarray(cycles, dtype=float))
+    numerator = (np.sin(np.pi * turns * period) ** 2) ** (exponent // 2)
     with np.errstate(divide="ignore", invalid="ignore"):
-        response = (np.sin(np.pi * turns * period) ** 2) ** (exponent // 2) / (
-            period * np.sin(np.pi * turns)
-        ) ** 2
+        response = numerator / (period * np.sin(np.pi * turns)) ** 2
     slow = turns * period < 0.5 if exponent > 2 else turns == 0
     return np.where(slow, 1.0, np.minimum(response, 1.0))
 

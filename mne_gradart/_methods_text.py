@@ -43,7 +43,10 @@ def methods_paragraph(outcome: Outcome) -> str:
         sentences.append(_timing_sentence(outcome.gradient.timing))
         sentences.append(f"The gradient artefact was removed by {_phrase(settings.method)}.")
     if settings.protect_transients:
-        sentences.append("Transients were kept out of the artefact estimate.")
+        sentences.append(
+            "A spline through the slice means was set aside during the correction, to protect "
+            "movement transients (Ferreira, 2020)."
+        )
     if settings.cleanup:
         steps = ", then by ".join(map(_phrase, settings.cleanup))
         sentences.append(f"Residual artefact was reduced by {steps}.")

@@ -25,8 +25,8 @@ def fit_end(residual: Array, artefact: Array, at: int, sfreq: float) -> tuple[sl
     span = slice(max(at - reach, 0), min(at + reach, residual.size))
     step = _large_transient(residual[span].astype(float), at - span.start, hop)
     # Slow EEG would leak into every frequency and hide the tail.
-        x = scipy.signal.sosfiltfilt(_highpass(sfreq),, residual[span] - step, padlen=min(8 * hop, step.size - 1)
-    )
+    padding = min(8 * hop, step.size - 1)
+    x = scipy.signal.sosfiltfilt(_highpass(sfreq), residual[span] - step, padlen=padding)
     cells = stft(x, hop)
     power = np.abs(cells) ** 2
     excess = power / (np.median(power, axis=0) / np.log(2) + TINY)
