@@ -76,6 +76,11 @@ def samples_of(raw: mne.io.BaseRaw) -> Array:
     return np.asarray(raw._data)
 
 
+def original_unit(raw: mne.io.BaseRaw, name: str) -> str:
+    """The unit that the file gave this channel."""
+    return str(raw._orig_units.get(name, "n/a"))
+
+
 def annotation_onsets(raw: mne.io.BaseRaw) -> Array:
     """Onsets of the annotations in seconds, as in `raw.times`."""
     return np.asarray(raw.annotations.onset - raw.first_time)

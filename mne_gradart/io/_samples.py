@@ -12,6 +12,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from .._mne import original_unit
 from .._types import Array
 
 BLOCK_VALUES = 2**20
@@ -39,7 +40,7 @@ def file_units(raw: mne.io.BaseRaw) -> tuple[list[str], Array]:
     units, factors = [], []
     for kind, channel in zip(raw.get_channel_types(), raw.info["chs"], strict=True):
         # A channel that is retyped as misc loses its unit in MNE, though not its volts.
-        original = raw._orig_units.get(channel["ch_name"], "n/a")
+        original = original_unit(raw, channel["ch_name"])
         if kind == "stim":
             unit, factor = "n/a", 1.0
         elif channel["unit"] == FIFF.FIFF_UNIT_V or original in VOLT_UNITS:

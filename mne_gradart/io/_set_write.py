@@ -10,6 +10,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from .._mne import is_break
 from ._checks import warn
 from ._markers import Marker, markers_of
 from ._mat import EMPTY, MatFile, Struct, Value, as_number, as_struct, as_text
@@ -17,7 +18,6 @@ from ._mat5 import Mat5File
 from ._samples import write_float32
 from ._set_read import BOUNDARY, Fields, channel_info, event_markers, event_name, open_set
 
-_OTHER_BOUNDARIES = ("New Segment/", "EDGE boundary")  # BrainVision's and MNE's
 _EMPTY_TEXTS = "setname subject group condition comments splinefile icasplinefile history"
 _EMPTY_ARRAYS = (
     "session times icaact icawinv icasphere icaweights icachansind urchanlocs event urevent "
@@ -85,7 +85,11 @@ def _chanloc(channel: dict, kind: str) -> Fields:
 def _boundaries(markers: list[Marker]) -> list[Marker]:
     """EEGLAB's own event for each break that is marked in another program's way."""
     known = {math.ceil(marker.sample) for marker in markers if marker.name == BOUNDARY}
-    breaks = {round(marker.sample) for marker in markers if marker.name in _OTHER_BOUNDARIES}
+    breaks = {
+        round(marker.sample)
+        for marker in markers
+        if marker.name != BOUNDARY and is_break(marker.name)
+    }
     # NaN is how EEGLAB says that it is unknown how much is missing.
     return [Marker(sample - 0.5, math.nan, BOUNDARY) for sample in sorted(breaks - known)]
 

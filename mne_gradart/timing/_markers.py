@@ -13,6 +13,7 @@ from .._types import Array
 
 _SCANNER_NAMES = re.compile(r"R\s*128|\bT\s+1$|\bTR\b|vol|slice|scan|mri|\bV\s*1?$", re.IGNORECASE)
 _CLOCK_NAMES = re.compile(r"sync", re.IGNORECASE)  # a clock's heartbeat, often at exactly the TR
+_MOST_CODES = 512
 _LEAST_IN_STEP = 0.7
 
 
@@ -57,6 +58,8 @@ def collect_markers(raw: mne.io.BaseRaw, event: str | int | None) -> list[Marker
     codes = {}
     for pick in mne.pick_types(raw.info, meg=False, stim=True, exclude=()):
         values = np.nan_to_num(raw.get_data(pick)[0])
+        if np.unique(values[:: max(values.size // 100_000, 1)]).size > _MOST_CODES:
+            values = 1.0 * (values > (values.min() + values.max()) / 2)  # an analogue trigger line
         steps = np.flatnonzero(np.diff(values, prepend=values[0]))
         for code in np.unique(values[steps]):
             if code:

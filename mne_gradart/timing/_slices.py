@@ -166,7 +166,7 @@ def _recut(template: Array, white: Array, slopes: Array, sfreq: float) -> Array:
     before = onsets[np.r_[odd, onsets[-1] < slopes.shape[1] - 2.5 * length]]
     if before.size:  # the misfit begins sharply, where the next slice should have
         stop = 3 * length - _first_usual(_misfit(slopes, before, usual)[::-1], usual)
-        start = stop - length // 6
+        start = stop - max(length // 16, 2)
     elif after.size:
         start = _first_usual(_misfit(slopes, after, usual), usual)
         stop = start + length // 6

@@ -94,6 +94,15 @@ def test_stim_channel(truth, event):
     assert "STI=128" in timing.scans[0].sources["volume_onsets"]
 
 
+def test_analogue_trigger_line(truth):
+    line = np.random.default_rng(0).normal(0, 0.01, (1, truth.raw.n_times))
+    for onset in np.ceil(truth.volume_onsets * 2000).astype(int):
+        line[0, onset : onset + 9] += 5
+    raw = truth.raw.copy().set_annotations(None)
+    raw.add_channels([mne.io.RawArray(line, mne.create_info(["TTL"], 2000, "stim"))])
+    assert "TTL=1" in check(raw, truth).scans[0].sources["volume_onsets"]
+
+
 def test_event_insists(truth):
     raw = with_markers(truth.raw, a=truth.volume_onsets, b=truth.volume_onsets - 0.02)
     raw.annotations.append(np.random.default_rng(0).uniform(2, 18, 20), 0, "button")

@@ -15,7 +15,7 @@ function [EEG, com] = pop_gradart(EEG, varargin)
 %   'tr'                 - repetition time in seconds, checked against the signal
 %   'channels'           - numbers or labels (default: all but trigger channels)
 %   'template_only'      - channels that 'fastr' corrects without its basis set and ANC
-%   'protect_transients' - 'on' keeps spikes out of the artefact estimate
+%   'protect_transients' - 'on' keeps a movement's transient from spreading
 %   'report'             - an .html file to write
 %   'n_jobs'             - threads, or -1 for all cores
 %   Any other name is a parameter of the method.
@@ -51,7 +51,7 @@ options = gradart_dialog('pop_gradart', 'Remove gradient artefact', steps.summar
     'event', 'Scanner event (empty: found from the signal)', ''; ...
     'tr', 'TR in seconds (empty: found from the signal)', ''; ...
     'channels', 'Channels (empty: all)', ''; ...
-    'protect_transients', 'Protect spikes and other transients', false; ...
+    'protect_transients', 'Keep movement transients from spreading', false; ...
     'report', 'Report file, ending in .html (empty: none)', ''});
 end
 

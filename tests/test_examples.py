@@ -1,0 +1,72 @@
+"""The code in the README and the tutorial runs, and gives what the text says."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import mne
+import pytest
+from edits import small
+from truth import fidelity
+
+import mne_gradart
+from mne_gradart.cli import main as gradart
+from mne_gradart.io import read_recording, write_recording
+
+ROOT = Path(__file__).parent.parent
+
+
+def blocks(page, language):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture
+def scan(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    truth = small(pulse=True, n_volumes=40, n_channels=6)
+    write_recording(truth.raw, "scan.vhdr")
+    return truth
+
+
+def test_readme_python(scan):
+    (code,) = blocks("README.md", "python")
+    exec(code, {})
+    clean = mne.io.read_raw("scan_clean_raw.fif")
+    assert 8 < fidelity(clean, scan.brain, span=scan.scan, picks=range(6)) < 30
+
+
+def test_readme_command(scan):
+    lines = "".join(blocks("README.md", "sh")).splitlines()
+    (line,) = [line for line in lines if line.startswith("gradart correct")]
+    assert gradart(shlex.split(line, comments=True)[1:]) == 0
+    clean = read_recording("scan_clean.vhdr")
+    assert 8 < fidelity(clean, scan.brain, span=scan.scan, picks=range(6)) < 30
+
+
+def test_tutorial(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks("docs/tutorial.md", "python")), names)
+    plt.close("all")
+    assert blocks("docs/tutorial.md", "text")[0] in capsys.readouterr().out
+    assert 20 < fidelity(names["without_gradient"], names["simulated"].without_gradient) < 45
+    assert {path.name for path in tmp_path.glob("*.png")} == {
+        path.name for path in (ROOT / "docs" / "images").glob("*.png")
+    }
+
+
+def test_api_page_lists_every_public_name():
+    listed = set(re.findall(r":: mne_gradart\.(\w+)", (ROOT / "docs" / "api.md").read_text()))
+    assert set(mne_gradart.__all__) - listed == {"__version__", "cleanup", "methods", "pulse"}
+
+
+def test_library_does_not_import_the_bids_stack():
+    code = (
+        "import sys, mne_gradart; [getattr(mne_gradart, name) for name in mne_gradart.__all__]; "
+        "print({'bids', 'bids_app', 'mne_bids', 'numba'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
