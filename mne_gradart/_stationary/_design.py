@@ -60,7 +60,7 @@ class Design:
         # What sets some slices apart, such as following a gap, is modulated like the rest.
         strong = sizes[:, None, :_MODULATED] / np.abs(profiles[:, :_MODULATED]).max(axis=0)
         joint = (courses[:, :_MODULATED, None] * strong).reshape(len(sizes), -1)
-        return _columns(self._lag_terms, self.first_terms.shape[1], np.c_[sizes, courses, joint])
+        return _columns(self._lag_terms, self.first_terms.shape[1], np.c_[sizes, courses], joint)
 
     @property
     def _courses(self) -> Array:
@@ -82,7 +82,7 @@ class Design:
             epochs = Epochs(onsets, int(length) + _OVERLAP + 2, grid.n_times)
             if epochs.whole.sum() >= 2:
                 terms = lag_polynomials(epochs.lags, len(epochs) // _EPOCHS_PER_TERM)
-                columns = _columns(terms, 2, self._courses[members])
+                columns = _columns(terms, 2, self._courses[members], terms[:, :0])
                 own = _covered(epochs) & self._between_slices
                 own |= _covered(Epochs(epochs.starts.astype(float), _OVERLAP, grid.n_times))
                 pauses.append(Pause(epochs, columns, np.flatnonzero(own)))
@@ -105,9 +105,10 @@ def _covered(epochs: Epochs) -> Array:
     return epochs.paste(np.ones((len(epochs), epochs.length), bool))
 
 
-def _columns(terms: Array, n_first: int, sizes: Array) -> Columns:
+def _columns(terms: Array, n_first: int, sizes: Array, minor: Array) -> Columns:
     """The lag terms, and with a ridge of 1, their products with profiles and courses."""
     products = [sizes * term[:, None] for term in terms.T[:_PRODUCT_TERMS]]
+    products += [minor * term[:, None] for term in terms.T[:2]]
     blocks = [terms[:, :n_first], products[0], terms[:, n_first:], *products[1:]]
     ridges = np.repeat([0, 1, 0, *[1] * len(products[1:])], [block.shape[1] for block in blocks])
     most = max(2 * len(terms) // _EPOCHS_PER_TERM, 1)

@@ -85,11 +85,8 @@ def _chanloc(channel: dict, kind: str) -> Fields:
 def _boundaries(markers: list[Marker]) -> list[Marker]:
     """EEGLAB's own event for each break that is marked in another program's way."""
     known = {math.ceil(marker.sample) for marker in markers if marker.name == BOUNDARY}
-    breaks = {
-        round(marker.sample)
-        for marker in markers
-        if marker.name != BOUNDARY and is_break(marker.name)
-    }
+    foreign = [marker for marker in markers if marker.name != BOUNDARY and is_break(marker.name)]
+    breaks = {round(marker.sample) for marker in foreign}
     # NaN is how EEGLAB says that it is unknown how much is missing.
     return [Marker(sample - 0.5, math.nan, BOUNDARY) for sample in sorted(breaks - known)]
 
