@@ -46,7 +46,7 @@ def run_facetpy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     import facet
 
     steps = [
-        facet.TriggerDetector(regex="R128"),
+        facet.TriggerDetector(regex="Response/R128"),
         facet.UpSample(factor=2),
         facet.TriggerAligner(ref_trigger_index=0),
         facet.AASCorrection(window_size=30),

@@ -52,7 +52,7 @@ def validator_errors(root: Path) -> list[dict[str, Any]] | None:
 def validate(root: Path) -> None:
     errors = validator_errors(root)
     if errors is None:
-        say(f"The input is not validated: {_PROGRAM} is not installed.")
+        say(f"The input is not validated: {_PROGRAM} is not installed (extra 'validate').")
     if not errors:
         return
     counts = Counter(_kind(error) for error in errors)

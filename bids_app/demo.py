@@ -49,10 +49,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"\n$ bids-app {root} {output} {level}")
         if code := run_app([str(root), str(output), level]):
             return code
-    say("\nTrue EEG over error during the scan, in dB (20 dB leaves 10% of the amplitude):")
+    say("\nSignal without gradients over error, in dB (20 dB leaves 10% of the amplitude):")
     rows = [["", *(f"{low}-{high} Hz" for low, high in _BANDS)]]
     say_table(rows + [_score(output, label, one) for label, one in recordings.items()])
     say(f"\nOpen {output / 'sub-01_desc-gradart_report.html'} in a browser.")
+    say("The pulse artefact is still in. Add --pulse to the first command to remove it too.")
     return Exit.SUCCESS
 
 
@@ -77,7 +78,7 @@ def _write_dataset(root: Path) -> dict[str, SimulatedRecording]:
         (root / name).write_text(json_text(content), "utf-8")
     recordings = {}
     for label, traits in _PARTICIPANTS.items():
-        recordings[label] = simulate_recording(**_SCAN, **traits)
+        recordings[label] = simulate_recording(**_SCAN, **traits, pulse=True)
         path = root / f"sub-{label}" / "eeg" / f"sub-{label}_task-rest_eeg.vhdr"
         write_recording(recordings[label].raw, path, overwrite=True)
         _write_bold(root / f"sub-{label}" / "func" / f"sub-{label}_task-rest_bold", traits)
@@ -114,11 +115,11 @@ def _score(output: Path, label: str, recording: SimulatedRecording) -> list[str]
 
 def _fidelity(raw: mne.io.BaseRaw, recording: SimulatedRecording, band: tuple[int, int]) -> float:
     """The median over channels."""
-    truth = recording.without_gradient.get_data()
+    truth = recording.without_gradient.get_data("eeg")
     sos = signal.butter(4, band, "bandpass", fs=raw.info["sfreq"], output="sos")
     wanted, error = (
         signal.sosfiltfilt(sos, x)[:, recording.scan].var(axis=1)
-        for x in (truth, raw.get_data() - truth)
+        for x in (truth, raw.get_data()[: len(truth)] - truth)
     )
     return float(np.median(10 * np.log10(wanted / error)))
 

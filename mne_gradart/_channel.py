@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ._faults import Fault, find_clipping, find_residual, find_unusable
+from ._faults import Fault, find_clipping, find_residual, find_unusable, flat_ends, is_stepwise
 from ._stationary import Design, bridge, fit_artefact, transient_curve
 from ._types import Array, Chosen
 from .cleanup import Cleanup, Context
@@ -37,13 +37,14 @@ class ChannelScan:
         self.samples, self.core, self.design = samples, core, design
         self.limits = float(samples.min()), float(samples.max())
         self.faults = find_unusable(samples, design.grid, self.limits)
-        self.hidden = np.concatenate(
-            [np.empty(0, int), *(np.arange(fault.start, fault.stop) for fault in self.faults)]
-        )
-        self.hidden = np.unique(self.hidden)
-        self.is_flat = self.limits[0] == self.limits[1]
-        known = samples.size - self.hidden.size
-        self.is_usable = not self.is_flat and known > 1.5 * design.grid.volume_period
+        spans = [(fault.start, fault.stop) for fault in self.faults]
+        spans += flat_ends(samples, design.grid)
+        self.hidden = np.unique(np.concatenate([np.empty(0, int), *(np.arange(*s) for s in spans)]))
+        known = self._known()
+        flat = [fault for fault in self.faults if fault.kind == "flat"]
+        # A flat channel, or a trigger line among the misc ones, has no artefact to remove.
+        self.is_inert = bool(flat) and len(flat) == len(self.faults) and is_stepwise(known)
+        self.is_usable = not self.is_inert and known.size > 1.5 * design.grid.volume_period
 
     def fit(self, design: Design, *, protect: bool = False) -> tuple[Array, Array, Array | float]:
         """The core's remainder, the whole span's artefact, and the curve that was set aside."""
@@ -63,8 +64,11 @@ class ChannelScan:
         self, recipe: Recipe, design: Design, reference: tuple[Array, ...]
     ) -> ChannelOutcome:
         """Correct the samples in place."""
+        if self.is_inert:
+            return ChannelOutcome([])
         if not self.is_usable:
-            return ChannelOutcome([] if self.is_flat else [Fault("missing", 0, self.samples.size)])
+            left_in = [Fault("residual", 0, self.samples.size)] if self._known().size else []
+            return ChannelOutcome(self.faults + left_in)
         grid = design.grid
         # A movement's transient goes with its time course, and must not be taken for artefact.
         protect = recipe.protect_transients or design.courses is not None
@@ -79,7 +83,7 @@ class ChannelScan:
             remainder = cleaned
             if step is recipe.method and recipe.cleanup:
                 remainder = remainder.astype(float) + curve
-        faults += find_residual(remainder, removed, grid, self.core.start)
+        faults += find_residual(remainder, removed, grid, self.samples[: self.core.start])
         artefact[self.hidden] = 0
         self.samples -= artefact
         return ChannelOutcome(faults, chosen)
@@ -93,7 +97,8 @@ class ChannelScan:
     def _centred(self) -> Array:
         """In float32, which is twice as fast, and exact to a nanovolt once the offset is gone."""
         x = np.empty(self.samples.size, np.float32)
-        np.subtract(self.samples, sum(self._known_limits()) / 2, out=x, casting="same_kind")
+        with np.errstate(over="ignore"):  # in hidden samples only
+            np.subtract(self.samples, sum(self._known_limits()) / 2, out=x, casting="same_kind")
         bridge(x, self.hidden)
         return x
 

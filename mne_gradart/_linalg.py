@@ -6,6 +6,8 @@ import numpy as np
 
 from ._types import Array
 
+TINY = 1e-36  # keeps a division by a power finite; float32 can still hold it
+
 
 def leading_components(rows: Array, count: int) -> tuple[Array, Array, Array]:
     """The first `count` terms of the SVD, by seeded subspace iteration."""

@@ -43,7 +43,13 @@ def voltage_picks(info: mne.Info, picks: Any = None) -> Array:
             ]
         )
     else:
-        chosen = np.unique(_picks_to_idx(info, picks, exclude=()))
+        try:
+            chosen = np.unique(_picks_to_idx(info, picks, exclude=()))
+        except (ValueError, IndexError) as error:
+            raise ValueError(
+                f"picks={picks!r} does not fit the recording. Give channel types or names, of: "
+                f"{', '.join(info.ch_names)}."
+            ) from error
     chosen = chosen[types[chosen] != "stim"]
     if not chosen.size:
         raise ValueError(

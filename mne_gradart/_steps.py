@@ -51,7 +51,8 @@ class Option:
         elif isinstance(value, str) and self.kind is str:
             return value
         elif isinstance(value, Real) and self.kind in (int, float) and self._fits(float(value)):
-            return self.kind(value)
+            number: Any = value
+            return self.kind(number)
         raise ValueError(f"{label} must be {self.expected}, got {value!r}.")
 
     def _fits(self, number: float) -> bool:

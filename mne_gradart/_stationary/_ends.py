@@ -7,8 +7,9 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
+from .._linalg import TINY
 from .._types import Array
-from ._regression import TINY, wiener_gain
+from ._regression import wiener_gain
 from ._stft import istft, stft
 
 _FRAME = 0.032  # seconds

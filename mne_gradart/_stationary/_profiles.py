@@ -6,8 +6,9 @@ import numpy as np
 import scipy
 
 from .._grid import Grid
+from .._linalg import TINY
 from .._types import Array
-from ._regression import TINY, faded_in, outlier_weights, row_powers
+from ._regression import faded_in, outlier_weights, row_powers
 
 _MOST_PROFILES = 6
 _LOWEST = 35.0  # Hz: below, the EEG of neighbouring slices is related, and would pass for a profile

@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
+from .._linalg import TINY
 from .._types import Array
 
 _N_BLOCKS = 32
@@ -18,7 +19,6 @@ _N_BLOCKS = 32
 _OUTLIER = np.array([25.0, 3.0])
 _SLOW_EEG = 70.0  # Hz
 _MOST_SLOW_COSINES = 32
-TINY = 1e-36
 
 
 def lag_polynomials(lags: Array, most: int) -> Array:

@@ -6,8 +6,9 @@ import numpy as np
 import scipy
 
 from .._grid import Epochs, Grid
+from .._linalg import TINY
 from .._types import Array
-from ._regression import TINY, orthonormal, outlier_weights, row_powers, wiener_gain
+from ._regression import orthonormal, outlier_weights, row_powers, wiener_gain
 from ._stft import istft, stft
 
 _N_NOISE_DRAWS = 8

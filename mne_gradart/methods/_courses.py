@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from .._grid import Grid
-from .._linalg import leading_components
+from .._linalg import TINY, leading_components
 from .._stationary import faded_in, istft, stft, wiener_gain
 from .._types import Array
 from ._spectrum import measure_levels, restore, transform
@@ -22,7 +22,6 @@ _ABRUPT = 15.0  # a course's change from one slice to the next, against its usua
 _LEAST_SLOWNESS = 3.0
 _PER_CHANNEL = 5
 _MOST_COURSES = 10
-_TINY = 1e-36
 
 
 def channel_scores(remainder: Array, artefact: Array, grid: Grid) -> Array:
@@ -38,7 +37,7 @@ def channel_scores(remainder: Array, artefact: Array, grid: Grid) -> Array:
     keep = _slowness(slow @ directions.T, noise, trust, grid, 2.0) > 1
     unrest = np.einsum("sf,sf->s", fast, fast) - np.sum(noise[:, keep] ** 2, axis=1)
     scale = np.sqrt(trust @ noise[:, keep] ** 2 / trust.sum())
-    return np.c_[unrest / (np.median(unrest) + _TINY), features @ directions[keep].T / scale]
+    return np.c_[unrest / (np.median(unrest) + TINY), features @ directions[keep].T / scale]
 
 
 def shared_courses(by_channel: list[Array], grid: Grid) -> Array:
@@ -106,15 +105,15 @@ def _learning(grid: Grid) -> Array:
 
 def _trust(unrest: Array, *, widen: bool = True) -> Array:
     """1 for an ordinary slice, less for one that holds a spike, a ripple or a burst of muscle."""
-    limit = 1.5 * np.median(unrest) + _TINY
-    trust = np.minimum(1, limit / (np.abs(unrest) + _TINY)) ** 2
+    limit = 1.5 * np.median(unrest) + TINY
+    trust = np.minimum(1, limit / (np.abs(unrest) + TINY)) ** 2
     return scipy.ndimage.minimum_filter1d(trust, 5) if widen else trust
 
 
 def _slowness(slow: Array, fast: Array, trust: Array, grid: Grid, sigmas: float) -> Array:
     """Each series' slow power where nothing was learnt, over the most that white noise gives."""
     weights, share = trust * ~_learning(grid), _slow_share(grid)
-    ratio = (weights @ slow**2 / share) / (weights @ fast**2 / (1 - share) + _TINY)
+    ratio = (weights @ slow**2 / share) / (weights @ fast**2 / (1 - share) + TINY)
     error = np.sqrt(2 / max(weights.sum() * share * (1 - share), 1))
     return ratio / np.exp(sigmas * error)
 
@@ -146,7 +145,7 @@ def _features(remainder: Array, artefact: Array, grid: Grid) -> tuple[Array, Arr
 def _is_like_artefact(directions: Array, expected: Array) -> Array:
     """A rhythm or the mains beside one harmonic is narrow; modulation only if the artefact is."""
     power = (directions**2).reshape(len(directions), -1, 2).sum(axis=2)
-    usual = expected[power.argmax(axis=1)] / (expected.sum() + _TINY)
+    usual = expected[power.argmax(axis=1)] / (expected.sum() + TINY)
     return (power.max(axis=1) < 0.8) | (usual > 0.25)
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from .._grid import Grid
+from .._linalg import TINY
 from .._stationary import slow_part
 from .._steps import option
 from .._types import Array, Auto, Chosen
@@ -81,7 +82,7 @@ class FASTR(Method):
         template = epochs.cut(context.artefact) + local
         # Fitted to slopes, the scale follows the artefact and not the slow EEG.
         slopes, left = np.diff(template), np.diff(epochs.cut(fast) - local)
-        size = np.einsum("st,st->s", slopes, slopes) + np.einsum("st,st->s", left, left) + 1e-36
+        size = np.einsum("st,st->s", slopes, slopes) + np.einsum("st,st->s", left, left) + TINY
         scale = np.einsum("st,st->s", slopes, left) / size * epochs.whole
         template *= scale[:, None]
         return epochs.paste(template + local)

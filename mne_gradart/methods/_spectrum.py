@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from .._grid import Grid
+from .._linalg import TINY
 from .._types import Array
 from ._long_fft import LongFFT
 
@@ -15,7 +16,6 @@ _LONGEST_PADDING = 20.0  # seconds of zeros that keep a filter from wrapping aro
 _RESOLUTION = 0.25  # Hz
 _DEPTH_SPREAD = 20.0  # in power: how much more one harmonic may be modulated than the others
 _STRONG = 1e-2  # in power, against the strongest harmonic
-_TINY = 1e-36
 
 
 def _fft(grid: Grid) -> LongFFT:
@@ -76,12 +76,12 @@ def measure_levels(spectrum: Array, stationary: Array, grid: Grid) -> Levels:
     span = 2 * max(round(size / grid.slice_period / width / 2), 3) + 1
     floor = scipy.ndimage.median_filter(groups, span, mode="mirror") / (1 - 1 / (3 * width))
     harmonic = np.round((np.arange(n_groups) + 0.5) * width / size * grid.slice_period).astype(int)
-    excess = np.bincount(harmonic, np.maximum(groups - 1.3 * floor, 0)) + _TINY
+    excess = np.bincount(harmonic, np.maximum(groups - 1.3 * floor, 0)) + TINY
     strength = _harmonic_levels(stationary, grid, len(excess))
     depth = excess / strength
     usual = np.quantile(depth[strength >= _STRONG * strength.max()], 0.6)
     share = np.minimum(1, _DEPTH_SPREAD * usual / depth)[harmonic] * (harmonic > 0)
-    return Levels(power, floor + _TINY, strength[harmonic], share)
+    return Levels(power, floor + TINY, strength[harmonic], share)
 
 
 def split_power(spectrum: Array, stationary: Array, grid: Grid) -> Split:
@@ -101,4 +101,4 @@ def _harmonic_levels(stationary: Array, grid: Grid, count: int) -> Array:
     harmonic = np.round(np.arange(powers.size) / x.size * grid.slice_period).astype(int)
     levels = np.bincount(harmonic, powers, count)[:count] * grid.slice_period / x.size
     levels[0] = 0
-    return scipy.ndimage.convolve1d(levels, [0.1, 0.2, 0.4, 0.2, 0.1]) + _TINY
+    return scipy.ndimage.convolve1d(levels, [0.1, 0.2, 0.4, 0.2, 0.1]) + TINY

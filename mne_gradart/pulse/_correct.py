@@ -151,10 +151,12 @@ def correct_pulse_with_record(
         gaps = beatless_stretches(times, raw.times[-1], problem.eeg.breaks)
         flaws.append(Flaw("BAD_pulse_no_beats", gaps, "There are no heartbeats to correct by"))
     artefact, chosen = problem.estimate(times)
-    if chosen.get("n_sources") == 0:
+    n_sources = chosen.get("n_sources")
+    if n_sources == 0 or (n_sources is None and step.needs_beats and not problem.is_locked(times)):
+        removed = "nothing was removed" if n_sources == 0 else "what was removed is EEG"
         notes.append(
-            "No pulse artefact is locked to these heartbeats, so nothing was removed. Check "
-            "that the beats belong to this recording, and that it is not corrected already."
+            f"No pulse artefact is locked to these heartbeats, so {removed}. Check that the "
+            "beats belong to this recording, and that it is not corrected already."
         )
     logger.info(f"Pulse artefact: {step.summary}, {chosen}")
 

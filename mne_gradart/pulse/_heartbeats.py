@@ -110,9 +110,9 @@ def search_heartbeats(
         else:
             raise ValueError(
                 "No heartbeat was found, in an ECG channel or as a pulse artefact in the EEG. Name "
-                "the ECG channel with find_heartbeats(raw, ch_name=...), or give correct_pulse the "
-                "beats. A recording made outside the scanner, or corrected already, has no pulse "
-                "artefact."
+                "the ECG channel (ch_name in find_heartbeats, or --ecg), or give the beats (beats, "
+                "or --beats). A recording made outside the scanner, or corrected already, has no "
+                "pulse artefact."
             )
     rate = 60 / np.median(np.diff(track.beats))
     logger.info(f"Found {track.beats.size} heartbeats, {rate:.0f} a minute, from {source}")

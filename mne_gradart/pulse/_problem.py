@@ -18,6 +18,8 @@ from ._given import FEWEST_BEATS
 from ._loops import CarbonWireLoops
 from ._working import WorkingCopy, read_working_copy
 
+_LOCKED = 3.0  # in power, against chance
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -43,6 +45,19 @@ class Problem:
             assert isinstance(self.method, CarbonWireLoops)
             assert self.loops is not None
             return self.method._regress(self.eeg.signals, self.loops.signals)
+
+    def is_locked(self, beats: Array) -> bool:
+        """Whether the mean beat is larger than the same beats give with alternating signs."""
+        eeg = self.eeg.signals
+        lags = np.arange(round(np.median(np.diff(beats)) * eeg.rate))
+        starts = np.round(beats * eeg.rate).astype(int)
+        starts = starts[(starts >= 0) & (starts + lags.size <= eeg.valid.size)]
+        pairs = starts[: starts.size // 2 * 2].reshape(-1, 2)
+        halves = np.array(
+            [[row[at[:, None] + lags].sum(axis=0) for row in eeg.data] for at in pairs.T]
+        )
+        locked, chance = (np.sum((halves[0] + sign * halves[1]) ** 2, axis=1) for sign in (1, -1))
+        return bool(np.median(locked - _LOCKED * chance) > 0)
 
     def _by_beats(self, eeg: Signals, beats: Array) -> tuple[Array, Chosen]:
         assert isinstance(self.method, BeatMethod)

@@ -13,6 +13,7 @@ _BLOCK = 0.05  # seconds
 _SUSTAINED = 7  # blocks: a level counts only if it lasts about this long
 _DYNAMIC_RANGE = 50  # in power: what is this much weaker than the loudest stretch is a silence
 _LONGEST_LULL = 0.3  # seconds of silence that never end a scan
+_LONGEST_HOLE = 2.0  # seconds of missing samples across which a scan is followed
 _LONGEST_BURST = 12.0  # seconds that the slices of a sparse volume may last
 
 
@@ -22,14 +23,17 @@ class Activity:
     def __init__(self, probe: Probe) -> None:
         self.sfreq, self.n_times = probe.sfreq, probe.n_times
         self.block = max(round(_BLOCK * probe.sfreq), 1)
-        whole = probe.n_times // self.block * self.block
-        blocks = probe.slopes[:, :whole].reshape(len(probe.slopes), -1, self.block)
-        powers = np.einsum("cbt,cbt->cb", blocks, blocks)
-        self.power = np.median(powers, axis=0)
+        starts = np.arange(0, probe.n_times, self.block)
+        powers = [np.add.reduceat(channel**2, starts) for channel in probe.slopes]
+        self.power, self._slopes = np.median(powers, axis=0), probe.slopes
         self._sustained = scipy.ndimage.median_filter(
             scipy.ndimage.maximum_filter1d(self.power, 3), 2 * _SUSTAINED - 1, mode="constant"
         )
-        self._missing = probe.missing[:whole].reshape(-1, self.block).any(axis=1)
+        self._missing = np.logical_or.reduceat(probe.missing, starts)
+        self.holes = true_runs(self._missing)
+        self.holes = self.holes[np.diff(self.holes)[:, 0] * _BLOCK > _LONGEST_HOLE]
+        for start, stop in self.holes:
+            self._missing[start:stop] = False
         self.open = np.ones(self.power.size, bool)
 
     def close(self, span: slice) -> None:
@@ -53,9 +57,14 @@ class Activity:
         return [self._widen(start, stop, margin) for start, stop in self._join(bursts, sparse=True)]
 
     def above(self, power: float) -> list[slice]:
-        """The open stretches that exceed `power`. One block alone is a jump, and no sequence."""
+        """The open stretches that exceed `power`, other than by a jump in one sample."""
         runs = self._join(true_runs(self.open & (self.power > power)), sparse=False)
-        return [self._widen(start, stop, 0) for start, stop in runs if stop - start > 1]
+        spans = [self._widen(start, stop, 0) for start, stop in runs]
+        return [
+            span
+            for span in spans
+            if np.median(np.sort(self._slopes[:, span] ** 2)[:, :-1].sum(axis=1)) > power
+        ]
 
     def _blocks(self, span: slice) -> slice:
         first = min(span.start // self.block, self.power.size - 1)

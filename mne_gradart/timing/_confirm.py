@@ -9,8 +9,8 @@ from .._errors import NoGradientArtefactError
 from .._grid import Grid, to_samples
 from .._stationary import Design
 from .._types import Array
-from ._model import ScannerTiming
-from ._probe import read_probe
+from ._model import Scan, ScannerTiming
+from ._probe import Probe, read_probe
 
 _MOST_SLICES = 2000
 _LEAST_LOCKED = 0.4  # share of the slopes' power
@@ -39,6 +39,42 @@ def confirm_timing(raw: mne.io.BaseRaw, timing: ScannerTiming) -> None:
                 "Either the recording is corrected already, or the timing is another recording's. "
                 "Use the original recording, and leave timing out."
             )
+        if not _ends_agree(probe, scan, timing):
+            raise ValueError(
+                f"The artefact does not begin at {scan.gradients[0]:.2f} s and end at "
+                f"{scan.gradients[1]:.2f} s, as this timing says. It was found for another "
+                "recording or another crop. Leave timing out."
+            )
+
+
+def _ends_agree(probe: Probe, scan: Scan, timing: ScannerTiming) -> bool:
+    """Whether the first and last slices are loud, and the rest beside the scan is quiet."""
+    period = scan.slice_period
+
+    def level(start: float, stop: float) -> float | None:
+        span = to_samples((max(start, 0), min(stop, probe.n_times / probe.sfreq)), probe.sfreq)
+        if span.stop - span.start < 0.9 * period * probe.sfreq or probe.missing[span].any():
+            return None
+        return float(np.median(np.mean(probe.slopes[:, span] ** 2, axis=1)))
+
+    onsets = scan.slice_onsets.ravel() + scan.artefact_delay
+    onsets = onsets[
+        (onsets > scan.gradients[0] - period / 4) & (onsets < scan.gradients[1] - period / 1.5)
+    ]
+    slices = [
+        level(at, at + period) for at in onsets[np.linspace(0, len(onsets) - 1, 15).astype(int)]
+    ]
+    usual = np.median([power for power in slices if power is not None] or [0])
+    beside = [
+        level(max(begin, near), min(end, far))
+        for begin, end in timing.rest_spans(margin=0)
+        for near, far in (
+            (scan.start - 2 * period, scan.start),
+            (scan.stop, scan.stop + 2 * period),
+        )
+    ]
+    loud = all(power is None or power > usual / 20 for power in (slices[0], slices[-1]))
+    return loud and all(power is None or power < usual / 4 for power in beside)
 
 
 def _locked_share(slopes: Array, design: Design) -> float:

@@ -56,13 +56,9 @@ def note_unused(markers: list[Markers], runs: list[Found], sfreq: float, notes: 
                 )
 
 
-def _slice_period(run: Found) -> float:
-    return float(np.diff(run.lattice.offsets, append=run.lattice.tr).min())
-
-
 def _join(before: Found, after: Found, probe: Probe, boundaries: Array, notes: Notes) -> None:
     """Settle the border of two runs that touch."""
-    reach = round(_slice_period(before))
+    reach = round(before.lattice.slice_period)
     if after.start - before.stop > reach:
         return
     low, high = sorted([before.stop, after.start])
@@ -77,22 +73,24 @@ def _join(before: Found, after: Found, probe: Probe, boundaries: Array, notes: N
     span = slice(max(low - reach, before.start + 1), min(high + reach, after.stop - 1))
     seam = find_seam(probe, span, before.lattice.tr, after.lattice.tr)
     before.stop = after.start = seam
-    at, doubt = seam / probe.sfreq, reach / probe.sfreq
+    at = seam / probe.sfreq
     notes.repairs.append(
         f"The artefact falls out of step at {at:.3f} s, as when samples are lost. "
         "The two sides are timed separately."
     )
-    slip = (after.lattice.volumes[0] - before.lattice.volumes[-1]) % before.lattice.tr
-    if (
-        np.abs((before.lattice.offsets - slip + reach / 2) % before.lattice.tr - reach / 2).min()
-        < 0.5
-    ):
-        doubt = before.lattice.tr / probe.sfreq  # whole slices are lost, somewhere in this volume
+    # If whole slices were lost, the seam could be anywhere in its volume.
+    doubt = (before.lattice.tr if _slices_in_step(before, after) else reach) / probe.sfreq
     notes.seams.append((max(at - doubt, 0.0), min(at + doubt, probe.n_times / probe.sfreq)))
 
 
+def _slices_in_step(before: Found, after: Found) -> bool:
+    tr = before.lattice.tr
+    slips = after.lattice.volumes[0] - before.lattice.volumes[-1] - before.lattice.offsets
+    return bool(np.abs((slips + tr / 2) % tr - tr / 2).min() < 0.5)
+
+
 def _scan(run: Found, limits: list[int], sfreq: float, hints: Hints, notes: Notes) -> Scan:
-    lattice, period = run.lattice, _slice_period(run)
+    lattice, period = run.lattice, run.lattice.slice_period
     n_slices, tr = len(lattice.offsets), lattice.tr / sfreq
     numbers = np.arange(-1, len(lattice.volumes) + 1)
     starts = lattice.at(numbers * n_slices)
@@ -112,8 +110,12 @@ def _scan(run: Found, limits: list[int], sfreq: float, hints: Hints, notes: Note
             f"{where}: all slices look alike and no marker tells the volumes apart, so groups of "
             f"{n_slices} slices stand in for volumes. Give tr to get true volume onsets."
         )
-    elif not run.anchored and (run.lock is None or run.lock.stride == 1):
-        notes.repairs.append(f"{where}: nothing shows which slice is a volume's first.")
+    elif run.anchor in (None, "end") and (run.lock is None or run.lock.stride == 1):
+        guess = "The scan is taken to end with a whole volume" if run.anchor else "One was picked"
+        notes.warn(
+            f"{where}: no gap or marker shows which slice is a volume's first. {guess}. The "
+            "correction holds, but the volume onsets may all be off by whole slices."
+        )
     if not lattice.regular:
         notes.repairs.append(f"{where}: the TR is not constant, so each volume is timed by itself.")
     nominal, drift_source = _nominal_tr(tr, hints)
@@ -143,7 +145,7 @@ def _own_markers(run: Found) -> tuple[Array, Array, Array]:
     n_slices = len(lattice.offsets)
     counts = lock.counts - run.first_count
     times = lattice.at(counts)
-    mine = (times > run.start - _slice_period(run)) & (times < run.stop)
+    mine = (times > run.start - run.lattice.slice_period) & (times < run.stop)
     counts, leads = (counts[mine], lock.leads[mine]) if mine.any() else (counts, lock.leads)
     if lock.stride == 1:
         return counts, counts // n_slices, leads
@@ -169,7 +171,7 @@ def _marker_faults(run: Found, numbers: Array, where: str, sfreq: float, notes: 
     every = max(lock.stride // n_slices, 1)
     n_missing = (counts[-1] - counts[0]) // lock.stride + 1 - len(counts)
     n_before = int(np.sum(numbers < volumes[0]))
-    n_dummies = n_before if n_before >= every and run.start > 0 and run.anchored else 0
+    n_dummies = n_before if n_before >= every and run.start > 0 and run.anchor else 0
     n_after = int(np.sum(numbers >= volumes[-1] + every))
     faults = {
         f"{n_dummies} volume(s) before the first marker were added": n_dummies,

@@ -13,7 +13,6 @@ from .._mne import check_raw, find_breaks
 from .._steps import Option
 from .._types import Array, Verbose
 from ._describe import describe, note_unused
-from ._grouping import Found
 from ._markers import collect_markers
 from ._model import ScannerTiming
 from ._probe import Probe, read_probe
@@ -71,11 +70,18 @@ def find_scanner_timing(
     probe = read_probe(raw)
     search = Search(probe, markers, hints) if _long_enough(probe) else None
     runs = search.run() if search else []
+    if search and not runs and search.fragments:
+        raise ValueError(
+            f"There is gradient artefact {_where(search.fragments[0], probe)}, but it is too short "
+            "or too irregular to be timed: a scan needs three volumes. Crop that stretch out, or "
+            "use the original recording, unfiltered and uncropped."
+        )
     if search is None or not runs:
         raise NoGradientArtefactError(
-            "No gradient artefact was found: no waveform repeats for two volumes or more and "
+            "No gradient artefact was found: no waveform repeats for three volumes and "
             "stands above the EEG. Either the scanner was off, or the recording is corrected "
-            "already. Use the original recording, unfiltered and uncropped."
+            "already. Use the original recording, unfiltered and uncropped; or for the pulse "
+            "artefact alone, use correct_pulse or --method none."
         )
     if event is not None and not any(run.lock for run in runs):
         raise ValueError(
@@ -102,12 +108,19 @@ def find_scanner_timing(
 def check_no_gradient_artefact(raw: mne.io.BaseRaw) -> None:
     """Raise a ValueError if the recording still holds the gradient artefact."""
     probe = read_probe(raw)
-    runs: list[Found] = Search(probe, [], Hints()).run() if _long_enough(probe) else []
-    if runs:
+    if not _long_enough(probe):
+        return
+    search = Search(probe, [], Hints())
+    spans = [slice(run.start, run.stop) for run in search.run()] + search.fragments
+    if spans:
         raise ValueError(
-            "The recording still holds the gradient artefact, from "
-            f"{runs[0].start / probe.sfreq:.1f} s on. Correct that first, with correct_gradient."
+            f"The recording still holds the gradient artefact, {_where(spans[0], probe)}. Correct "
+            "that first, with correct_gradient or a --method other than none."
         )
+
+
+def _where(span: slice, probe: Probe) -> str:
+    return f"from {span.start / probe.sfreq:.1f} to {span.stop / probe.sfreq:.1f} s"
 
 
 def _long_enough(probe: Probe) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -15,6 +16,9 @@ from ._probe import Probe
 from ._rhythm import Rhythm, Run
 from ._volumes import choose_lock, split_run
 
+# What in the signal shows where a volume begins, if anything does.
+Anchor: TypeAlias = Literal["gap", "start", "end", None]
+
 
 @dataclass
 class Found:
@@ -26,7 +30,7 @@ class Found:
     tr_source: str
     lock: Lock | None
     first_count: int  # what `lock` counts the lattice's first slice as
-    anchored: bool  # whether the signal shows where a volume begins
+    anchor: Anchor
 
 
 class Silence:
@@ -75,21 +79,25 @@ class Grouping:
     def _by_gap(self) -> bool:
         return len(self.rhythm) == self.n_slices and (self.rhythm.has_gap or self.n_slices == 1)
 
-    def _first_by_signal(self, onsets: Array, counts: Array, *, guided: bool) -> int | None:
+    def _first_by_signal(
+        self, onsets: Array, counts: Array, *, guided: bool
+    ) -> tuple[int | None, Anchor]:
         """The count of some volume's first slice: after a gap, or after or before a silence."""
         silence, beyond = Silence(self.probe, self.slices), 1.25 * self.slices.period
         begins, ends = silence.at(onsets[0] - beyond), silence.at(onsets[-1] + beyond)
         # Where both ends agree, the longest interval may be a pause within the volume.
         if begins and ends and (counts[-1] + 1 - counts[0]) % self.n_slices == 0:
-            return int(counts[0])
+            return int(counts[0]), "start"
         if self._by_gap:
-            return 0
+            return 0, "gap"
+        if begins:
+            return int(counts[0]), "start"
         # A scan may be stopped in mid-volume, so markers know better than its end does.
-        return int(counts[0]) if begins else int(counts[-1]) + 1 if ends and not guided else None
+        return (int(counts[-1]) + 1, "end") if ends and not guided else (None, None)
 
     def _fit(self, members: Array, counts: Array, *, guided: bool) -> Found:
         onsets, n_slices = self.slices.onsets[members], self.n_slices
-        by_signal = self._first_by_signal(onsets, counts, guided=guided)
+        by_signal, anchor = self._first_by_signal(onsets, counts, guided=guided)
         lock = choose_lock(self.locks, n_slices, by_signal, (counts[0], counts[-1]))
         first = int(counts[0]) if by_signal is None else by_signal
         if by_signal is None and lock is not None and lock.stride % n_slices == 0:
@@ -100,4 +108,4 @@ class Grouping:
         lattice = fit_lattice(onsets, by_channel, counts, n_slices, self.probe.sfreq)
         start = find_edge(self.probe, lattice, int(counts[0]), -1)
         stop = find_edge(self.probe, lattice, int(counts[-1]), 1)
-        return Found(lattice, start, stop, self.source, lock, first, by_signal is not None)
+        return Found(lattice, start, stop, self.source, lock, first, anchor)

@@ -24,6 +24,10 @@ class Lattice:
     tr: float
     regular: bool  # False if the volumes wander from a straight line
 
+    @property
+    def slice_period(self) -> float:
+        return float(np.quantile(np.diff(self.offsets, append=self.tr), 0.5, method="lower"))
+
     def at(self, counts: Array | int) -> Array:
         """The onsets of these slices, continued beyond the run."""
         volume, number = np.divmod(counts, len(self.offsets))

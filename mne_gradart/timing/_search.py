@@ -21,7 +21,8 @@ _RINGING = 0.05  # seconds
 _FILLED = 0.8
 _COST_OF_A_BREAK = 0.06
 _FEWEST_SLICES = 4
-_UNTIMED_POWER = 0.02  # against a scan's; weaker leftovers are taken for EEG and muscle
+_UNTIMED_MARGIN = 0.15  # seconds
+_UNTIMED_POWER = 0.006  # against a scan's; weaker leftovers are taken for EEG and muscle
 
 
 class Search:
@@ -29,6 +30,7 @@ class Search:
         self.probe, self.markers, self.hints = probe, markers, hints
         self.activity = Activity(probe)
         self.found: list[Found] = []
+        self.fragments: list[slice] = []  # stretches of slices, whether or not they could be timed
 
     def run(self) -> list[Found]:
         """All runs, in order of time."""
@@ -52,14 +54,24 @@ class Search:
         return sorted(self.found, key=lambda found: found.start)
 
     def untimed(self) -> list[slice]:
-        """What is left, and is nearly as loud as the scans."""
+        """What is left and is nearly as loud as the scans, and holes that cut a scan short."""
         level = min(self.activity.level(slice(found.start, found.stop)) for found in self.found)
         rest = self.activity.power[self.activity.open]
         floor = min(10 * float(np.quantile(rest, 0.2)), level / 4) if rest.size else 0
         for found in self.found:  # a scan's own ringing is no leftover
             ringing = round(_RINGING * self.probe.sfreq)
             self.activity.close(slice(max(found.start - ringing, 0), found.stop + ringing))
-        return self.activity.above(max(_UNTIMED_POWER * level, floor))
+        spans = self.activity.above(max(_UNTIMED_POWER * level, floor))
+        # A long hole beside a scan hides volumes, which a count against the images would miss.
+        reach = round(_UNTIMED_MARGIN * self.probe.sfreq)
+        for start, stop in self.activity.holes * self.activity.block:
+            if any(
+                start - reach < found.stop and found.start < stop + reach for found in self.found
+            ):
+                spans.append(slice(int(start), int(stop)))
+        return [
+            slice(max(s.start - reach, 0), min(s.stop + reach, self.probe.n_times)) for s in spans
+        ]
 
     def _examine(self, span: slice, loud: list[slice]) -> None:
         """Take the finest way of timing a stretch that fills it and agrees with the hints."""
@@ -85,13 +97,22 @@ class Search:
                 rough = self._time(finder.by_loudness(np.inf, periods[0]), span, loud)
                 by_volume = max(by_volume, rough, key=merit)
             found = by_volume if merit(by_volume)[0] else found
-        for run in found:
+        for run in [run for run in found if not self._is_stub(run)]:
             self.found.append(run)
             self.activity.close(slice(run.start, run.stop))
             if run.tr_source != "assumed":
                 self.hints.earlier.append(
                     (run.lattice.tr / self.probe.sfreq, len(run.lattice.offsets))
                 )
+
+    def _is_stub(self, run: Found) -> bool:
+        """A piece of an earlier scan's sequence, too short to show that scan's volumes."""
+        return any(
+            same_tr(run.lattice.slice_period, other.lattice.slice_period)
+            and not same_tr(run.lattice.tr, other.lattice.tr)
+            and run.stop - run.start < 2 * other.lattice.tr
+            for other in self.found
+        )
 
     def _hinted_periods(self, span: slice) -> list[float]:
         """The TRs, in samples, that markers with a scanner's name and the caller suggest."""
@@ -114,6 +135,13 @@ class Search:
         # Slices that scatter are heartbeats, or some other rhythm of the body.
         if rhythm.slack.min() > max(2.5, 1e-3 * self.probe.sfreq, 2.5 * slices.grain):
             return []
+        if (
+            len(slices.onsets) >= 2 * _FEWEST_SLICES
+            and slices.period < _SHORTEST_HINT * self.probe.sfreq
+        ):
+            self.fragments.append(
+                slice(int(slices.onsets[0]), int(slices.onsets[-1] + slices.period))
+            )
         by_shape = shape_period(slices, len(rhythm))
         silence = Silence(self.probe, slices)
         found = []

@@ -164,21 +164,28 @@ def _recut(template: Array, white: Array, slopes: Array, sfreq: float) -> Array:
     odd = np.abs(intervals - np.median(intervals)) > max(1.5, 0.01 * length)
     after = onsets[np.r_[onsets[0] > 1.5 * length, odd]]
     before = onsets[np.r_[odd, onsets[-1] < slopes.shape[1] - 2.5 * length]]
+    loudness = _envelope(usual[:, length : 2 * length])
     if before.size:  # the misfit begins sharply, where the next slice should have
         stop = 3 * length - _first_usual(_misfit(slopes, before, usual)[::-1], usual)
-        start = stop - max(length // 16, 2)
+        cut = _last_quiet(loudness, stop - length // 6, stop)
+        if loudness[np.arange(cut, stop) % length].sum() > 0.1 * loudness.sum():
+            cut = _last_quiet(loudness, stop - max(length // 16, 2), stop)  # that skipped a burst
     elif after.size:
         start = _first_usual(_misfit(slopes, after, usual), usual)
-        stop = start + length // 6
+        loud = np.roll(loudness, -start) > 0.15 * loudness.max()
+        fading = int(np.argmin(loud[: length // 8 + 1]))  # the last burst may not be over yet
+        stop = start + fading + int(np.argmax(loud[fading:]))
+        cut = _last_quiet(loudness, max(start, stop - length // 6), stop)
     else:
-        start, stop = 0, length
-    places = np.arange(start, stop + 1)
-    loudness = _envelope(usual[:, length : 2 * length])
-    quiet = (
-        loudness[places % length] <= 1.5 * loudness[places % length].min() + 1e-4 * loudness.max()
-    )
-    shift = (places[quiet][-1] + length // 2) % length - length // 2
+        cut = _last_quiet(loudness, 0, length)
+    shift = (cut + length // 2) % length - length // 2
     return np.median(_aligned(white, typical + shift, length), axis=0).astype(np.float32)
+
+
+def _last_quiet(loudness: Array, start: int, stop: int) -> int:
+    """The last of the quietest places from `start` to `stop`; `loudness` holds one period."""
+    levels = loudness[np.arange(start, stop + 1) % loudness.size]
+    return start + int(np.flatnonzero(levels <= 1.5 * levels.min() + 1e-4 * loudness.max())[-1])
 
 
 def _misfit(slopes: Array, onsets: Array, usual: Array) -> Array:

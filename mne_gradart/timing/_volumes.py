@@ -46,7 +46,9 @@ def count_slices(
     spacing = float(rhythm.intervals.mean()) / sfreq
 
     def plausible(n_slices: int | None) -> bool:
-        return n_slices is not None and n_slices % cycle == 0 and n_slices * spacing >= _SHORTEST_TR
+        if n_slices is None or n_slices % cycle:
+            return False
+        return n_slices == told or n_slices * spacing >= _SHORTEST_TR
 
     told = None
     if hints.tr is not None and same_tr(max(round(hints.tr / spacing), 1) * spacing, hints.tr):

@@ -89,6 +89,10 @@ def test_timing_of_another_recording(truth):
         correct_gradient(truth.raw.copy().crop(1), timing=timing)
     with pytest.raises(ValueError, match="another recording"):
         correct_gradient(small(n_volumes=8, n_slices=11).raw, timing=timing)
+    early = find_scanner_timing(truth.raw.copy().crop(0.5, 10.5))
+    for shift in (1.0, 0.2825, 0.0705):
+        with pytest.raises(ValueError, match=r"another (crop|recording)"):
+            correct_gradient(truth.raw.copy().crop(0.5 + shift, 10.5 + shift), timing=early)
     with pytest.raises(ValueError, match="no effect"):
         correct_gradient(truth.raw, timing=timing, tr=1.0)
 

@@ -129,6 +129,58 @@ def test_changed_artefact_is_flagged(truth, method):
     assert 9.7 <= bad["onset"] <= 10.01 < 10.29 <= bad["onset"] + bad["duration"] <= 10.6
 
 
+def test_artefact_left_throughout_is_flagged(truth, method):
+    data, true = truth.raw.get_data(), truth.without_gradient.get_data()
+    loose = np.interp(
+        truth.raw.times, np.arange(4200) / 200, np.random.default_rng(0).normal(0, 0.8, 4200)
+    )
+    data[0] += loose * (data[0] - true[0])
+    with pytest.warns(RuntimeWarning, match="in E1: much artefact is left"):
+        corrected = correct_gradient(rebuilt(truth.raw, data), method)
+    assert 8 < sum(bad["duration"] for bad in flagged(corrected, "residual")) < 16.3
+
+
+def test_dropout_in_all_channels(truth, method):
+    data = truth.raw.get_data()
+    data[:, 15_000:17_400] = 0
+    with pytest.warns(RuntimeWarning, match="BAD_gradient_flat"):
+        corrected, record = correct_gradient_with_record(rebuilt(truth.raw, data), method)
+    assert len(record.timing.volume_onsets) == 16
+    assert_array_equal(corrected.get_data()[:, 15_000:17_400], 0)
+    assert fidelity(corrected, truth.without_gradient, span=slice(20_000, 36_000)) > LEAST - 2
+
+
+def test_long_dropout_stays_as_it_is(method):
+    truth = small(n_volumes=24)
+    data = truth.raw.get_data()
+    data[:, 21_000:27_300] = 0
+    with pytest.warns(RuntimeWarning, match="BAD_gradient_untimed"):
+        corrected = correct_gradient(rebuilt(truth.raw, data), method)
+    (bad,) = flagged(corrected, "untimed")
+    assert 10.2 < bad["onset"] < 10.5 < 13.65 < bad["onset"] + bad["duration"] < 13.95
+    assert_array_equal(corrected.get_data()[:, 21_000:27_300], 0)
+
+
+def test_trigger_line_among_the_channels_passes_through(truth, method):
+    data = truth.raw.get_data()
+    data[4] = 5.0 * (truth.raw.times % 1.3 < 0.01)
+    raw = rebuilt(truth.raw, data).set_channel_types({"E5": "misc"}, on_unit_change="ignore")
+    corrected = correct_gradient(raw, method)
+    assert_array_equal(corrected.get_data()[4], data[4])
+    assert not len(corrected.annotations)
+
+
+@pytest.mark.parametrize("value", [1.0, 3e38, np.inf])
+def test_one_wild_sample_does_not_spread(truth, method, value):
+    data = truth.raw.get_data()
+    data[:, 15_000] = value
+    with pytest.warns(RuntimeWarning, match="far out of range"):
+        result = correct_gradient(rebuilt(truth.raw, data), method).get_data()
+    assert_array_equal(result[:, 15_000], value)
+    error = np.delete(result - truth.without_gradient.get_data(), 15_000, axis=1)
+    assert 0 < np.abs(error).max() < 1.5e-4
+
+
 def test_lost_samples(method):
     truth = small(n_volumes=30)
     with pytest.warns(RuntimeWarning, match="BAD_gradient_untimed"):

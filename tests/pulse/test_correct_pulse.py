@@ -129,6 +129,12 @@ def test_no_artefact_reaches_across_a_break(sim, score, method):
     assert after < 0.35 * before
 
 
+@pytest.mark.parametrize("method", ["obs", "mean", "median"])
+def test_templates_say_when_they_take_only_eeg(sim, method):
+    with pytest.warns(RuntimeWarning, match="what was removed is EEG"):
+        correct_pulse(sim.brain, method)
+
+
 def test_the_default_leaves_clean_eeg_alone_and_says_so(sim):
     with pytest.warns(RuntimeWarning, match="No pulse artefact is locked"):
         result = correct_pulse(sim.brain)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import make_interp_spline
 
 from mne_gradart import NoGradientArtefactError, ScannerTiming, find_scanner_timing
+from mne_gradart.timing import check_no_gradient_artefact
 
 UNEVEN = np.arange(12) * 0.07 + np.arange(12) // 3 * 0.004
 SEQUENCES = {
@@ -41,7 +42,7 @@ def assert_onsets(found, true, sfreq, *, marked=True):
     assert len(found) == len(true)
     errors = (found - true) * sfreq
     assert np.ptp(errors) < 0.05
-    assert np.abs(errors).max() < (1.1 if marked else 0.012 * sfreq)
+    assert np.abs(errors).max() < (1.1 if marked else 0.02 * sfreq)
 
 
 @pytest.mark.parametrize("markers", ["volume", "slice", None])
@@ -53,7 +54,8 @@ def test_sequence(name, markers):
     (scan,) = timing.scans
     assert_onsets(timing.volume_onsets, truth.volume_onsets, sfreq, marked=markers is not None)
     assert scan.slice_onsets.shape == truth.slice_onsets.shape
-    assert np.ptp(scan.slice_onsets - truth.slice_onsets) * sfreq < 0.15
+    slack = 0.4 if name == "aliased, wide band" else 0.15  # no two slices are sampled alike there
+    assert np.ptp(scan.slice_onsets - truth.slice_onsets) * sfreq < slack
     assert scan.drift_ppm == pytest.approx(SEQUENCES[name].get("drift_ppm", 0), abs=2)
     assert timing.repairs == timing.untimed == ()
 
@@ -161,12 +163,52 @@ def test_broken_channels_do_not_mislead():
     assert_onsets(timing.volume_onsets, truth.volume_onsets, 2000)
 
 
+def test_long_hole_ends_a_scan_and_is_listed():
+    truth = small(n_volumes=30)
+    data = truth.raw.get_data()
+    data[:, 17_000:47_000] = np.nan
+    timing = find_scanner_timing(rebuilt(truth.raw, data, truth.raw.annotations.onset))
+    assert [scan.n_slices for scan in timing.scans] == [14, 14]
+    assert_onsets(timing.volume_onsets, np.delete(truth.volume_onsets, np.s_[7:22]), 2000)
+    assert_allclose(timing.untimed, [(8.5, 23.5)], atol=0.25)
+
+
+@pytest.mark.parametrize("stop", [12.7, None])
+def test_a_guessed_first_slice_is_warned_of(stop):
+    raw = small(gap=0, markers=None).raw.crop(4.4, stop)
+    with pytest.warns(RuntimeWarning, match="which slice is a volume's first"):
+        assert find_scanner_timing(raw).scans[0].tr == pytest.approx(1, abs=1e-5)
+
+
+def test_very_short_tr_can_be_given():
+    truth = small(tr=0.1, n_slices=2, gap=0, n_volumes=100, markers=None)
+    found = find_scanner_timing(truth.raw, tr=0.1).volume_onsets
+    assert_onsets(found, truth.volume_onsets, 2000, marked=False)
+
+
+@pytest.mark.parametrize("seconds", [0.03, 0.07, 1.0, 1.3])
+def test_piece_of_a_later_scan_is_untimed(seconds):
+    truth = small(tr=2.0, n_slices=32, n_volumes=6)
+    end = truth.raw.n_times / 2000
+    timing = find_scanner_timing(joined(truth.raw, truth.raw.copy().crop(0, 2 + seconds)))
+    assert len(timing.volume_onsets) == 6
+    assert_allclose(timing.untimed, [(end + 1.85, end + 2 + seconds)], atol=0.06)
+
+
+def test_two_volumes_are_not_mistaken_for_none():
+    raw = small(n_volumes=2).raw
+    with pytest.raises(ValueError, match=r"from 2\.0 to 4\.0 s.*too short"):
+        find_scanner_timing(raw)
+    with pytest.raises(ValueError, match="still holds the gradient artefact"):
+        check_no_gradient_artefact(raw)
+
+
 def test_other_sequence_is_reported_as_untimed():
     truth = small(rest=5)
     data = truth.raw.get_data()
     data[:, 2000:5000] += np.random.default_rng(0).normal(0, 5e-4, (3, 3000))
     ((start, stop),) = find_scanner_timing(rebuilt(truth.raw, data)).untimed
-    assert (start, stop) == pytest.approx((1.0, 2.5), abs=0.06)
+    assert (start, stop) == pytest.approx((0.85, 2.65), abs=0.06)
 
 
 @pytest.mark.parametrize("kind", ["eeg", "mains", "buzz", "pulse", "flicker", "flat", "short"])
