@@ -45,13 +45,8 @@ def run_mne(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
 def run_facetpy(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     import facet
 
-    steps = [
-        facet.TriggerDetector(regex="Response/R128"),
-        facet.UpSample(factor=2),
-        facet.TriggerAligner(ref_trigger_index=0),
-        facet.AASCorrection(window_size=30),
-        facet.DownSample(factor=2),
-    ]
+    # The clocks are synchronised, so upsampling would only cost it time and memory.
+    steps = [facet.TriggerDetector(regex="Response/R128"), facet.AASCorrection(window_size=30)]
     metadata = facet.ProcessingMetadata()
     result = facet.Pipeline(steps).run(
         initial_context=facet.ProcessingContext(raw, metadata=metadata)

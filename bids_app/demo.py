@@ -52,8 +52,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     say("\nSignal without gradients over error, in dB (20 dB leaves 10% of the amplitude):")
     rows = [["", *(f"{low}-{high} Hz" for low, high in _BANDS)]]
     say_table(rows + [_score(output, label, one) for label, one in recordings.items()])
-    say(f"\nOpen {output / 'sub-01_desc-gradart_report.html'} in a browser.")
     say("The pulse artefact is still in. Add --pulse to the first command to remove it too.")
+    say(f"\nOpen {output / 'sub-01_desc-gradart_report.html'} in a browser.")
     return Exit.SUCCESS
 
 

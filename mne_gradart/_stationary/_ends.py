@@ -38,8 +38,8 @@ def fit_end(residual: Array, artefact: Array, at: int, sfreq: float) -> tuple[sl
     gain *= np.minimum(1, np.sqrt(largest / (power + TINY)))
     distances = np.abs(span.start + hop * np.arange(len(gain)) - at)
     gain[distances > _REACH * sfreq] = 0
-    # The outermost frames are half padding, which is loud where the signal is cut.
-    gain[[0, -1]] *= (distances[[0, -1]] < 3 * hop)[:, None]
+    # The outermost frames hold padding, which is loud where the signal is cut.
+    gain[[0, -2, -1]] *= (distances[[0, -2, -1]] < 3 * hop)[:, None]
     return span, step + istft(cells * gain, hop, x.size)
 
 

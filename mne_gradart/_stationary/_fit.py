@@ -10,7 +10,7 @@ from .._types import Array
 from ._design import Design, Pause
 from ._ends import fit_end
 from ._profiles import find_profiles
-from ._regression import fit_rows, orthonormal, outlier_weights, row_powers
+from ._regression import fit_rows, outlier_weights, row_powers
 from ._slow import slow_part
 from ._volume import fit_volume_remainder
 
@@ -70,7 +70,7 @@ def _fit_slices(x: Array, design: Design, unknown: Array) -> Array:
     slices = design.grid.slices
     rows = slices.cut(x)
     usable = _intact(slices, unknown)
-    basis = orthonormal(design.first_terms, usable.astype(float))
+    basis = design.rough.basis(usable.astype(float))
     left = basis @ ((basis * usable[:, None]).T @ rows)
     np.subtract(rows, left, out=left)
     profiles, weights = find_profiles(left, design.grid, usable)

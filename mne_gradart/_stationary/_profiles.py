@@ -17,7 +17,6 @@ _N_SAMPLED = 256
 
 def find_profiles(residual: Array, grid: Grid, usable: Array) -> tuple[Array, Array]:
     """From the slices' residual epochs: the profiles (n_slices, n), and each epoch's weight."""
-    residual = residual[:, : residual.shape[1] - 2]  # the rest may be the next slice's
     numbers, count = grid.slice_numbers, len(residual)
     power = row_powers(residual)
     weights = outlier_weights(power, usable)

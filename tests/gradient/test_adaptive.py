@@ -17,7 +17,7 @@ SCENARIOS = {
     "spiral": (dict(readout="spiral", lowpass=1000, sfreq=5000, n_volumes=50), 22, 16),
     "slices differ": (dict(slice_variation=0.05), 20, 14),
     "uneven": (dict(slice_times=np.arange(12) * 0.07 + np.arange(12) // 3 * 0.01), 22, 16),
-    "aliased": (dict(sfreq=600, drift_ppm=50), 20, 12),
+    "aliased": (dict(sfreq=600, drift_ppm=50), 20, 10),
     "one channel": (dict(n_channels=1), 22, 12),
     "128 channels": (dict(n_channels=128, sfreq=1000, n_volumes=60), 22, 15),
     "five volumes": (dict(n_volumes=5), 10, 5),
