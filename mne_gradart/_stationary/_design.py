@@ -54,12 +54,6 @@ class Design:
     def _lag_terms(self) -> Array:
         return lag_polynomials(self.grid.slices.lags, len(self.grid.slices) // _EPOCHS_PER_TERM)
 
-    @cached_property
-    def rough(self) -> Columns:
-        """Enough to tell outliers by. Without the courses, all after a movement would be one."""
-        terms = self.first_terms
-        return _columns(terms, terms.shape[1], self._courses, terms[:, :0])
-
     def by_slice(self, profiles: Array) -> Columns:
         """All columns, given a channel's `profiles` of the slices."""
         sizes, courses = profiles[self.grid.slice_numbers], self._courses

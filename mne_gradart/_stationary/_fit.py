@@ -10,7 +10,7 @@ from .._types import Array
 from ._design import Design, Pause
 from ._ends import fit_end
 from ._profiles import find_profiles
-from ._regression import fit_rows, outlier_weights, row_powers
+from ._regression import fit_rows, orthonormal, outlier_weights, row_powers
 from ._slow import slow_part
 from ._volume import fit_volume_remainder
 
@@ -70,13 +70,21 @@ def _fit_slices(x: Array, design: Design, unknown: Array) -> Array:
     slices = design.grid.slices
     rows = slices.cut(x)
     usable = _intact(slices, unknown)
-    basis = design.rough.basis(usable.astype(float))
-    left = basis @ ((basis * usable[:, None]).T @ rows)
-    np.subtract(rows, left, out=left)
+    left = _unexplained(rows, orthonormal(design.first_terms, usable.astype(float)), usable)
     profiles, weights = find_profiles(left, design.grid, usable)
-    basis = design.by_slice(profiles).basis(weights)
+    columns = design.by_slice(profiles)
+    if design.courses is not None:
+        # Judged without the courses, every slice after a movement is an outlier.
+        left = _unexplained(rows, columns.basis(usable.astype(float)), usable)
+        weights = outlier_weights(row_powers(left), usable)
+    basis = columns.basis(weights)
     waveforms = fit_rows(rows, basis, weights, design.grid.sfreq)
     return slices.paste(np.matmul(basis, waveforms, out=left))
+
+
+def _unexplained(rows: Array, basis: Array, usable: Array) -> Array:
+    left = basis @ ((basis * usable[:, None]).T @ rows)
+    return np.subtract(rows, left, out=left)
 
 
 def _fit_pause(x: Array, pause: Pause, unknown: Array, sfreq: float) -> Array:

@@ -33,6 +33,14 @@ def test_fidelity(name):
     assert high < fidelity(corrected, truth.without_gradient, HIGH, truth.scan) < 35
 
 
+def test_no_slice_is_left_far_worse_than_the_others():
+    """A gap makes the first slice unlike the rest, and movements modulate that difference."""
+    settings = dict(sfreq=5000, tr=2.0, n_slices=32, n_volumes=45, gap=0.015, n_movements=3)
+    truth = small(**USUAL | settings, seed=103)
+    error = correct_gradient(truth.raw, "adaptive").get_data() - truth.without_gradient.get_data()
+    assert 1e-6 < np.abs(band_pass(error, 5000, HIGH)).max() < 3e-5
+
+
 @pytest.mark.parametrize("save", [lambda r: r.filter(1, 100), lambda r: r.resample(500)])
 def test_filtered_or_downsampled_before_saving(save):
     truth = small(**USUAL)
