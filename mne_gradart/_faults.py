@@ -22,6 +22,7 @@ _WILD = 30.0  # times the signal's range beyond which a sample is no measurement
 _BLOCK = 0.25  # seconds
 _MEDIAN_SQUARE = 0.455  # of Gaussian noise of unit variance
 _STRONG_RESIDUAL = 0.02  # of the artefact's power
+_BEYOND_MUSCLE = 0.25  # of the artefact's power
 _RARE_RESIDUAL = 30.0  # times the channel's usual power
 
 
@@ -97,8 +98,20 @@ def find_residual(cleaned: Array, artefact: Array, grid: Grid, lead_in: Array) -
     usual = min(np.median(left), 2 * block * min(levels))
     if removed < _RARE_RESIDUAL * usual:
         return []
-    runs = true_runs(left > max(_STRONG_RESIDUAL * removed, _RARE_RESIDUAL * usual))
-    return _faults("residual", runs * block + lead_in.size)
+    loud = left > max(_STRONG_RESIDUAL * removed, _RARE_RESIDUAL * usual)
+    in_bursts = loud.mean() < 0.5
+    for index in np.flatnonzero(loud & (left < _BEYOND_MUSCLE * removed) & in_bursts):
+        span = slice(index * block, (index + 1) * block)
+        loud[index] = _follows_artefact(cleaned[span], artefact[span], grid)
+    return _faults("residual", true_runs(loud) * block + lead_in.size)
+
+
+def _follows_artefact(cleaned: Array, artefact: Array, grid: Grid) -> bool:
+    """Muscle goes on between the gradients' bursts, where a residual does not."""
+    width = max(round(grid.slice_period / 12), 1)
+    loudness = np.convolve(np.diff(artefact) ** 2, np.ones(width), "same")
+    power = np.diff(cleaned) ** 2
+    return bool(power[loudness <= np.quantile(loudness, 0.25)].mean() < 0.3 * power.mean())
 
 
 def _rest_power(x: Array) -> float:

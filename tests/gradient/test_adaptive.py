@@ -35,8 +35,8 @@ def test_fidelity(name):
 
 def test_no_slice_is_left_far_worse_than_the_others():
     """A gap makes the first slice unlike the rest, and movements modulate that difference."""
-    settings = dict(sfreq=5000, tr=2.0, n_slices=32, n_volumes=45, gap=0.015, n_movements=3)
-    truth = small(**USUAL | settings, seed=103)
+    settings = dict(sfreq=5000, tr=2.0, n_slices=32, n_volumes=90, gap=0.015, n_movements=3)
+    truth = small(**USUAL | settings, rest=10, seed=103)
     error = correct_gradient(truth.raw, "adaptive").get_data() - truth.without_gradient.get_data()
     assert 1e-6 < np.abs(band_pass(error, 5000, HIGH)).max() < 3e-5
 

@@ -129,6 +129,13 @@ def test_changed_artefact_is_flagged(truth, method):
     assert 9.7 <= bad["onset"] <= 10.01 < 10.29 <= bad["onset"] + bad["duration"] <= 10.6
 
 
+def test_muscle_is_not_taken_for_artefact(truth, method):
+    data, true = truth.raw.get_data(), truth.without_gradient.get_data()
+    size = 0.25 * np.diff(data[0] - true[0])[truth.scan].std() / np.sqrt(2)
+    data[0, 20_000:21_000] += np.random.default_rng(0).normal(0, size, 1000)
+    assert len(correct_gradient(rebuilt(truth.raw, data), method).annotations) == 0
+
+
 def test_artefact_left_throughout_is_flagged(truth, method):
     data, true = truth.raw.get_data(), truth.without_gradient.get_data()
     loose = np.interp(
