@@ -35,12 +35,15 @@ class ChannelScan:
 
     def __init__(self, samples: Array, core: slice, design: Design) -> None:
         self.samples, self.core, self.design = samples, core, design
-        self.limits = float(samples.min()), float(samples.max())
-        self.faults = find_unusable(samples, design.grid, self.limits)
+        limits = float(samples.min()), float(samples.max())
+        self.faults = find_unusable(samples, design.grid, limits)
         spans = [(fault.start, fault.stop) for fault in self.faults]
         spans += flat_ends(samples, design.grid)
         self.hidden = np.unique(np.concatenate([np.empty(0, int), *(np.arange(*s) for s in spans)]))
-        known = self._known()
+        known = np.delete(samples, self.hidden) if self.hidden.size else samples
+        self.n_known = known.size
+        # The extremes of the known samples.
+        self.limits = (known.min(), known.max()) if 0 < known.size < samples.size else limits
         flat = [fault for fault in self.faults if fault.kind == "flat"]
         # A flat channel, or a trigger line among the misc ones, has no artefact to remove.
         self.is_inert = bool(flat) and len(flat) == len(self.faults) and is_stepwise(known)
@@ -67,13 +70,13 @@ class ChannelScan:
         if self.is_inert:
             return ChannelOutcome([])
         if not self.is_usable:
-            left_in = [Fault("residual", 0, self.samples.size)] if self._known().size else []
+            left_in = [Fault("residual", 0, self.samples.size)] if self.n_known else []
             return ChannelOutcome(self.faults + left_in)
         grid = design.grid
         # A movement's transient goes with its time course, and must not be taken for artefact.
         protect = recipe.protect_transients or design.courses is not None
         remainder, artefact, curve = self.fit(design, protect=protect)
-        faults = self.faults + find_clipping(self.samples, grid, self._known_limits())
+        faults = self.faults + find_clipping(self.samples, grid, self.limits)
         removed = artefact[self.core]
         chosen: dict[str, Chosen] = {}
         for step in recipe.steps:
@@ -88,17 +91,11 @@ class ChannelScan:
         self.samples -= artefact
         return ChannelOutcome(faults, chosen)
 
-    def _known(self) -> Array:
-        return np.delete(self.samples, self.hidden) if self.hidden.size else self.samples
-
-    def _known_limits(self) -> tuple[float, float]:
-        return (self._known().min(), self._known().max()) if self.hidden.size else self.limits
-
     def _centred(self) -> Array:
         """In float32, which is twice as fast, and exact to a nanovolt once the offset is gone."""
         x = np.empty(self.samples.size, np.float32)
         with np.errstate(over="ignore"):  # in hidden samples only
-            np.subtract(self.samples, sum(self._known_limits()) / 2, out=x, casting="same_kind")
+            np.subtract(self.samples, sum(self.limits) / 2, out=x, casting="same_kind")
         bridge(x, self.hidden)
         return x
 

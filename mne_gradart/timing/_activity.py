@@ -21,7 +21,7 @@ class Activity:
     """The signal's power block by block, and which blocks are still unaccounted for."""
 
     def __init__(self, probe: Probe) -> None:
-        self.sfreq, self.n_times = probe.sfreq, probe.n_times
+        self.n_times = probe.n_times
         self.block = max(round(_BLOCK * probe.sfreq), 1)
         starts = np.arange(0, probe.n_times, self.block)
         powers = [np.add.reduceat(channel**2, starts) for channel in probe.slopes]

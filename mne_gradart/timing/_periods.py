@@ -28,8 +28,9 @@ class Periodicity:
         self._longest = min(self.n_times / 2.5, _LONGEST_PERIOD * sfreq)
         self._size = 2 * scipy.fft.next_fast_len(int(self.n_times + self._longest) // 2 + 1, True)
         limit = 3 * np.quantile(np.abs(seed), 0.995, axis=1, keepdims=True)
+        seed = np.clip(seed, -limit, limit)
         taper = scipy.signal.windows.tukey(self.n_times, 0.2).astype(np.float32)
-        power = np.abs(scipy.fft.rfft(np.clip(seed, -limit, limit) * taper, self._size)) ** 2
+        power = np.abs(scipy.fft.rfft(seed * taper, self._size)) ** 2
         self._width = max(min(round(_BAND / 2 / sfreq * self._size), power.shape[1] // 12), 1)
         groups = self._grouped(power)
         level = self._smooth(groups.mean(axis=-1))
@@ -40,7 +41,7 @@ class Periodicity:
         self.channels = np.flatnonzero(in_lines >= in_lines.max() - 0.2)
         level, floor = level[self.channels].sum(axis=0), floor[self.channels].sum(axis=0)
         self._power = power[self.channels].sum(axis=0)
-        self._echo = _loudness_echo(np.clip(seed, -limit, limit)[self.channels], sfreq)
+        self._echo = _loudness_echo(seed[self.channels], sfreq)
         self._cycles = (np.arange(len(level)) + 0.5) * self._width / self._size
         # Flattened, the readout's tone fakes no period. Aliases gather near the Nyquist frequency.
         self._weights = np.clip((0.47 - self._cycles) / 0.1, 0, 1) ** 2

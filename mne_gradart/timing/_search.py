@@ -85,16 +85,16 @@ class Search:
             known = lengths @ [0.8 if run.tr_source == "assumed" else 1 for run in runs]
             return hinted > _FILLED, known - _COST_OF_A_BREAK * len(runs)
 
-        found = self._time(by_waveform, span, loud)
+        found = self._time(by_waveform, span, loud, periods)
         slices = finder.by_loudness(by_waveform.period if by_waveform else np.inf)
-        finer = self._time(slices, span, loud)
+        finer = self._time(slices, span, loud, periods)
         if finer and merit(finer) >= (merit(found)[0], merit(found)[1] - 0.05):
             found = finer
         # Any multiple of the true TR fits as well, so a sound result is not given up for a hint.
         if periods and not merit(found)[0] and not _sound(found, span, periods[0]):
-            by_volume = self._time(finder.by_waveform(periods[0]), span, loud)
+            by_volume = self._time(finder.by_waveform(periods[0]), span, loud, periods)
             if merit(by_volume) < (True, _FILLED):
-                rough = self._time(finder.by_loudness(np.inf, periods[0]), span, loud)
+                rough = self._time(finder.by_loudness(np.inf, periods[0]), span, loud, periods)
                 by_volume = max(by_volume, rough, key=merit)
             found = by_volume if merit(by_volume)[0] else found
         for run in [run for run in found if not self._is_stub(run)]:
@@ -127,11 +127,13 @@ class Search:
                 periods += [float(steps[usual].mean())] if usual.mean() > 0.6 else []
         return periods + ([] if self.hints.tr is None else [self.hints.tr * self.probe.sfreq])
 
-    def _time(self, slices: Alignment | None, span: slice, loud: list[slice]) -> list[Found]:
+    def _time(
+        self, slices: Alignment | None, span: slice, loud: list[slice], periods: list[float]
+    ) -> list[Found]:
         if slices is None:
             return []
         slices = slices.shifted(span.start)
-        rhythm = self._rhythm(slices, self._hinted_periods(span))
+        rhythm = self._rhythm(slices, periods)
         # Slices that scatter are heartbeats, or some other rhythm of the body.
         if rhythm.slack.min() > max(2.5, 1e-3 * self.probe.sfreq, 2.5 * slices.grain):
             return []
