@@ -29,6 +29,7 @@ from ._json import read_json as read_json
 from ._json import save_json as save_json
 from ._linalg import TINY as TINY
 from ._linalg import leading_components as leading_components
+from ._linalg import median_row as median_row
 from ._mne import annotate as annotate
 from ._mne import annotation_onsets as annotation_onsets
 from ._mne import check_raw as check_raw
@@ -47,6 +48,8 @@ from ._mne import writable_raw as writable_raw
 from ._origin import Origin as Origin
 from ._parallel import check_n_jobs as check_n_jobs
 from ._parallel import map_channels as map_channels
+from ._rates import decimate as decimate
+from ._rates import interpolate as interpolate
 from ._spans import true_runs as true_runs
 from ._staging import check_absent as check_absent
 from ._staging import publish as publish

@@ -18,3 +18,9 @@ def leading_components(rows: Array, count: int) -> tuple[Array, Array, Array]:
     basis = np.linalg.qr(basis)[0]
     left, values, right = np.linalg.svd(basis.T @ rows, full_matrices=False)
     return (basis @ left)[:, :count], values[:count], right[:count]
+
+
+def median_row(rows: Array) -> Array:
+    """As ``np.median(rows, axis=0)`` of finite values. Sorting is several times as fast."""
+    ordered = np.sort(np.ascontiguousarray(rows.T))
+    return (ordered[..., len(rows) // 2] + ordered[..., (len(rows) - 1) // 2]).T / 2

@@ -13,10 +13,11 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core import TINY, Array, Grid, segment_spectra
+from .._core import TINY, Array, Grid, decimate, median_row, segment_spectra
 
 HOP = 0.5  # seconds from one window of a second to the next
 HIGHEST = 500.0  # Hz
+_ENOUGH = 2.5 * HIGHEST  # Hz: a rate that holds all of that band
 SPOILT = 0.2  # of the EEG's power: a quarter, less a margin for the estimate
 _BAND = (1.5, 68.0)  # Hz: the windows' own width makes this 1 to 70
 _BLOCK = 0.004  # seconds: short enough to tell the gradients' bursts from the lulls between
@@ -48,10 +49,12 @@ class Error:
 def power_by_window(x: Array, sfreq: float) -> Array:
     """Shape (n_windows, n_bins)."""
     hop = round(HOP * sfreq)
+    factor = max(k for k in range(1, max(int(sfreq / _ENOUGH), 1) + 1) if hop % k == 0)
+    x, hop = decimate(x, factor), hop // factor
     padded = np.pad(x, (hop, hop + -x.size % hop), "reflect")
     spectra = segment_spectra(padded, hop)[:, : int(min(HIGHEST, 0.45 * sfreq)) + 1]
     # In microvolts, the squares of a filtered band stay within the range of float32.
-    return np.square(1e6 * np.abs(spectra))
+    return np.square(1e6 * factor * np.abs(spectra))
 
 
 def scanner_off_power(x: Array, spans: list[slice], sfreq: float) -> Array | float:
@@ -62,7 +65,7 @@ def scanner_off_power(x: Array, spans: list[slice], sfreq: float) -> Array | flo
         if piece.size >= _SHORTEST_OFF * sfreq:
             power = power_by_window(piece, sfreq)[1:-2]
             if np.all(power[:, -1] > 0):  # neither flat nor missing
-                usual = np.median(power, axis=0) / np.log(2)
+                usual = median_row(power) / np.log(2)
                 levels.append(scipy.ndimage.convolve1d(usual, np.ones(9) / 9))
     return min(levels, key=lambda level: np.log(level).sum()) if levels else np.nan
 
@@ -100,12 +103,15 @@ def estimate_error(
     loud = _artefact_spectrum(remainder, artefact, sfreq)[: freqs.size]
     span = 2 * int(np.clip(grid.slice_frequency / 2, 4, 15)) + 1
     between = loud <= scipy.ndimage.median_filter(loud, span, mode="nearest")
-    usual = np.median(power[counted][:: counted.sum() // _N_USUAL + 1], axis=0) / np.log(2) + TINY
+    usual = median_row(power[np.flatnonzero(counted)[:: counted.sum() // _N_USUAL + 1]])
+    usual = usual / np.log(2) + TINY
     floor = _through(usual, between)
     weights = _strong_bins(loud, floor, span)
     # A spike may fall on the gradients' bursts by chance, but has little where they are strongest.
     by_phase = _depth_by_phase(remainder, artefact, sfreq)
-    at_most = np.maximum((power - usual) @ weights, 0) / (loud @ weights) + np.median(by_phase)
+    at_most = np.maximum(power @ weights - usual @ weights, 0) / (loud @ weights) + np.median(
+        by_phase
+    )
     depth = np.maximum(
         _depth_at_harmonics(power, loud, between, weights, _CONTRAST),
         np.minimum(by_phase, at_most),
@@ -120,7 +126,8 @@ def estimate_error(
         return np.clip(excess, 0, np.maximum(_SPREAD * steady, _MODULATED * is_plain) * loud)
 
     eeg = usual - residual_of(usual)
-    residual = np.clip(power - eeg, 0, _SPREAD * depth[:, None] * loud)
+    residual = np.maximum(power - eeg.astype(power.dtype), 0)
+    np.minimum(residual, (_SPREAD * depth[:, None]).astype(power.dtype) * loud, out=residual)
     after, change = power, np.zeros_like(power)
     if corrected is not remainder:
         after, change = (power_by_window(x, sfreq) for x in (corrected, corrected - remainder))
@@ -134,7 +141,7 @@ def estimate_error(
     sound = counted & ~((by_window > SPOILT) & flagged)
     counted = sound if sound.mean() > 0.25 else counted
     mean, after, change, residual = (
-        x[counted].mean(axis=0, dtype=float) for x in (power, after, change, residual)
+        (counted / counted.sum()).astype(x.dtype) @ x for x in (power, after, change, residual)
     )
     residual = np.maximum(residual, residual_of(mean))
     # The EEG is no louder than the uncorrected signal, nor much louder than with the scanner off.
@@ -200,9 +207,10 @@ def _depth_by_phase(remainder: Array, artefact: Array, sfreq: float) -> Array:
     n_blocks = max(min(round(HOP / _BLOCK), hop // 2), 1)
     left, bursts = (_slope_power(x, hop, n_blocks) for x in (remainder, artefact))
     n_quiet = max(n_blocks // 2, 1)
-    quiet = np.take_along_axis(left, np.argpartition(bursts, n_quiet - 1)[:, :n_quiet], 1)
+    is_quiet = bursts <= np.sort(bursts)[:, n_quiet - 1, None]
+    quiet = np.einsum("wb,wb->w", left, is_quiet) / is_quiet.sum(axis=1)
     whole = np.quantile(bursts.mean(axis=1), 0.75) + TINY
-    beside = np.minimum(_CONTRAST * quiet.mean(axis=1), _BEYOND_MUSCLE * whole)
+    beside = np.minimum(_CONTRAST * quiet, _BEYOND_MUSCLE * whole)
     return np.maximum(left.mean(axis=1) - beside, 0) / whole
 
 
@@ -211,6 +219,6 @@ def _slope_power(x: Array, hop: int, n_blocks: int) -> Array:
     width, count = hop // n_blocks, -(-x.size // hop)
     slopes = np.zeros((count + 2) * hop, np.float32)
     np.subtract(x[1:], x[:-1], out=slopes[hop + 1 : hop + x.size], casting="same_kind")
-    blocks = slopes.reshape(-1, hop)[:, : n_blocks * width].reshape(-1, n_blocks, width)
-    power = np.einsum("hbt,hbt->hb", blocks, blocks)
+    blocks = np.square(slopes, out=slopes).reshape(-1, hop)[:, : n_blocks * width]
+    power = (blocks.reshape(-1, width) @ np.ones(width, np.float32)).reshape(-1, n_blocks)
     return np.hstack([power[:-1], power[1:]])

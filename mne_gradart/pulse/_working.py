@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 
 import mne
 import numpy as np
-import scipy
 from joblib import Parallel, delayed
-from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import threadpool_limits
 
-from .._core import Array, find_breaks, flagged_samples, samples_of, true_runs
+from .._core import (
+    Array,
+    decimate,
+    find_breaks,
+    flagged_samples,
+    interpolate,
+    samples_of,
+    true_runs,
+)
 from ._base import Signals
 from ._signal import band_pass
 
@@ -20,7 +25,6 @@ _BLOCK = 2**24  # samples read at a time
 _HIGH_PASS = 0.25  # Hz: well under the slowest heart
 _DROPOUT = 0.25  # seconds for which no live channel holds one value
 _CLIPPING = 0.03  # seconds that no live channel spends at its very extreme
-_REACH = 8  # low-rate samples that the resampling filter spans to each side
 _EXAMPLES = 20_000  # samples from which to learn how channels predict each other
 
 
@@ -77,31 +81,10 @@ def read_working_copy(
 
 def subtract(x: Array, artefact: Array, factor: int, unusable: Array | None) -> None:
     """Take the low-rate `artefact` from the samples `x` in place, except from unusable ones."""
-    full = artefact.astype(float)
-    if factor > 1:
-        windows = sliding_window_view(
-            np.pad(full, _REACH, "reflect", reflect_type="odd"), 2 * _REACH + 1
-        )
-        full = (np.ascontiguousarray(windows) @ (factor * _phases(factor)[::-1])).ravel()[: x.size]
+    full = interpolate(artefact.astype(x.dtype), factor)[: x.size]
     for start, stop in () if unusable is None else unusable:
         full[start:stop] = 0
     x -= full
-
-
-@cache
-def _phases(factor: int) -> Array:
-    """The low-pass filter, a row for each low-rate sample. So laid out, resampling is a product."""
-    taps = scipy.signal.firwin(2 * _REACH * factor + 1, 1 / factor, window=("kaiser", 7.0))
-    return np.pad(taps, (0, factor - 1)).reshape(-1, factor)
-
-
-def _decimate(x: Array, factor: int) -> Array:
-    if factor == 1:
-        return x
-    margin, count = _REACH * factor, -(-x.size // factor)
-    padded = np.pad(x, (margin, margin + -x.size % factor), "reflect", reflect_type="odd")
-    parts = _phases(factor) @ padded.reshape(-1, factor).T
-    return np.sum([part[lag : lag + count] for lag, part in enumerate(parts)], axis=0)
 
 
 def _reduce(
@@ -130,7 +113,7 @@ def _reduce(
     if breaks.size:  # the offset jumps there, and the filters would ring on it
         jumps = np.cumsum(np.r_[0, x[breaks] - x[breaks - 1]])
         x = x - np.repeat(jumps, np.diff(np.r_[0, breaks, x.size]))
-    return band_pass(_decimate(x, factor) - x[0], sfreq / factor, _HIGH_PASS), true_runs(unusable)
+    return band_pass(decimate(x, factor) - x[0], sfreq / factor, _HIGH_PASS), true_runs(unusable)
 
 
 def _fill_from_other_channels(data: Array, missing: Array) -> Array:

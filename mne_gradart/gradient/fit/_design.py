@@ -102,9 +102,11 @@ def _covered(epochs: Epochs) -> Array:
 
 def _columns(terms: Array, n_first: int, sizes: Array, minor: Array) -> Columns:
     """The lag terms, and with a ridge of 1, their products with profiles and courses."""
-    products = [sizes * term[:, None] for term in terms.T[:_PRODUCT_TERMS]]
-    products += [minor * term[:, None] for term in terms.T[:2]]
-    blocks = [terms[:, :n_first], products[0], terms[:, n_first:], *products[1:]]
-    ridges = np.repeat([0, 1, 0, *[1] * len(products[1:])], [block.shape[1] for block in blocks])
-    most = max(2 * len(terms) // EPOCHS_PER_TERM, 1)
-    return Columns(np.hstack(blocks)[:, :most], ridges[:most])
+    # Built as rows, along which the products run fast.
+    terms, sizes, minor = (np.ascontiguousarray(x.T) for x in (terms, sizes, minor))
+    products = [sizes * term for term in terms[:_PRODUCT_TERMS]]
+    products += [minor * term for term in terms[:2]]
+    blocks = [terms[:n_first], products[0], terms[n_first:], *products[1:]]
+    ridges = np.repeat([0, 1, 0, *[1] * len(products[1:])], [len(block) for block in blocks])
+    most = max(2 * terms.shape[1] // EPOCHS_PER_TERM, 1)
+    return Columns(np.vstack(blocks)[:most].T, ridges[:most])

@@ -83,11 +83,11 @@ def _fit_slices(x: Array, design: Design, unknown: Array) -> Array:
         weights = outlier_weights(row_powers(left), usable)
     basis = columns.basis(weights)
     waveforms = fit_rows(rows, basis, weights, design.grid.sfreq)
-    return slices.paste(np.matmul(basis, waveforms, out=left))
+    return slices.paste(np.dot(basis, waveforms, out=left))
 
 
 def _unexplained(rows: Array, basis: Array, usable: Array) -> Array:
-    left = basis @ ((basis * usable[:, None]).T @ rows)
+    left = np.dot(basis, (basis * usable[:, None]).T @ rows)
     return np.subtract(rows, left, out=left)
 
 

@@ -29,18 +29,18 @@ def orthonormal(columns: Array, weights: Array, ridges: Array | float = 0.0) -> 
     """
     weighted = columns * np.sqrt(weights)[:, None]
     gram = weighted.T @ weighted
-    sizes = np.diag(gram).copy()
+    least = np.sqrt(1e-5 * np.diag(gram) + TINY)
     gram[np.diag_indices_from(gram)] += ridges
-    mixing = np.eye(len(gram))
-    kept = []
-    for index in range(len(gram)):
-        overlaps = mixing[:, index] @ gram @ mixing
-        if overlaps[index] > 1e-5 * sizes[index] + TINY:
-            later = slice(index + 1, None)
-            mixing[:, later] -= np.outer(mixing[:, index], overlaps[later] / overlaps[index])
-            mixing[:, index] /= np.sqrt(overlaps[index])
-            kept.append(index)
-    return (columns @ mixing[:, kept]).astype(np.float32)
+    mixing, kept = np.zeros_like(gram), np.flatnonzero(np.diag(gram) > TINY)
+    while kept.size:
+        factor, failed = scipy.linalg.lapack.dpotrf(gram[np.ix_(kept, kept)])
+        is_new = np.diag(factor) > least[kept]
+        is_new[failed - 1] &= not failed
+        if is_new.all():
+            mixing[kept, : kept.size] = scipy.linalg.lapack.dtrtri(factor)[0]
+            break
+        kept = np.delete(kept, np.argmin(is_new))
+    return (columns @ mixing[:, : kept.size]).astype(np.float32)
 
 
 def cosine_transform(x: Array) -> Array:

@@ -34,8 +34,14 @@ class Combs:
     """Both combs on one grid's frequencies."""
 
     rates: tuple[Array, Array]
-    cells: Array  # for each bin, its band and the levels of its two rates, as one index
+    starts: Array  # of the runs of bins that lie in one cell
+    cells: Array  # for each run, its band and the levels of its two rates, as one index
     counts: Array  # independent bins in each cell
+
+    def pool(self, power: Array) -> Array:
+        """The sum over each cell."""
+        count = np.searchsorted(self.starts, power.size)
+        return _by_cell(self.cells[:count], np.add.reduceat(power, self.starts[:count]))
 
 
 def combs_for(grid: Grid, volume_exponent: int) -> Combs:
@@ -49,15 +55,16 @@ def combs_for(grid: Grid, volume_exponent: int) -> Combs:
             rates.append(np.where(rate > 1e-30, rate, 0).astype(np.float32))
             level = np.round(3 * np.log10(np.maximum(rate, _LEVELS[0]) / _LEVELS[0]))
             cells = cells * len(_LEVELS) + level.astype(int)
-        return Combs((rates[0], rates[1]), cells, _pool(cells, None) * grid.n_times / size)
+        starts = np.flatnonzero(np.diff(cells, prepend=-1))
+        counts = _by_cell(cells, None) * grid.n_times / size
+        return Combs((rates[0], rates[1]), starts, cells[starts], counts)
 
     return grid.remember(("combs", volume_exponent), build)
 
 
 def choose_combs(split: Split, combs: Combs, wanted: tuple[Any, ...]) -> list[Comb]:
     """Fill in each "auto" of the slice and volume combs' (J, L)."""
-    cells = combs.cells[: split.eeg.size]
-    eeg, artefact = _pool(cells, split.eeg), _pool(cells, split.artefact)
+    eeg, artefact = combs.pool(split.eeg), combs.pool(split.artefact)
     variance = eeg**2 / np.maximum(combs.counts, 1)
     tried: list[list[int]] = [_COARSE, _COARSE]
     for factors in (*_FINER, ()):
@@ -71,7 +78,7 @@ def choose_combs(split: Split, combs: Combs, wanted: tuple[Any, ...]) -> list[Co
     return best
 
 
-def _pool(cells: Array, power: Array | None) -> Array:
+def _by_cell(cells: Array, power: Array | None) -> Array:
     shape = (len(_BAND_WEIGHTS), len(_LEVELS), len(_LEVELS))
     return np.bincount(cells, power, int(np.prod(shape))).reshape(shape)
 
