@@ -86,9 +86,12 @@ class Epochs(_Remembering):
             rows[index, in_row] = x[in_signal]
         return rows
 
-    def paste(self, rows: Array) -> Array:
-        """The signal that the epochs make: the later of two that overlap, zero between them."""
-        x = np.zeros(self.n_times, rows.dtype)
+    def paste(self, rows: Array, out: Array | None = None) -> Array:
+        """The signal that the epochs make: the later of two that overlap, zero between them.
+
+        Given `out`, they are written into that, and what lies between them stays.
+        """
+        x = np.zeros(self.n_times, rows.dtype) if out is None else out
         whole = np.flatnonzero(self.whole)
         first, last = (whole[0], whole[-1] + 1) if whole.size else (0, 0)
         for index in range(first):

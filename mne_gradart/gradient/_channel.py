@@ -69,20 +69,25 @@ class ChannelScan:
             return ChannelOutcome(self.faults | left_in)
         grid, core, x = design.grid, self.core, self._centred()
         outcome = ChannelOutcome(self.faults | find_clipping(self.samples, grid, self.limits))
-        plain, fitted = self.fit_still()
-        if not around.is_electrode and np.var(np.diff(fitted[core])) < np.var(np.diff(plain)):
+        fitted = fit_artefact(x, core, design, self.hidden)
+        if recipe.prefit == "auto":
+            fitted = refit_fast_part(x, fitted, core, design, self.hidden)
+        before = self._remainder(x, fitted)
+        if not around.is_electrode and np.diff(fitted[core]).var() < np.diff(before[core]).var():
             return ChannelOutcome({})
         if around.senses_movement:
-            outcome.gains = artefact_gains(plain, fitted[core], grid)
-        curve: Array | float = 0.0
-        if recipe.protect_transients or recipe.prefit == "auto":
+            plain, still = (before[core], fitted) if design is self.design else self.fit_still()
+            outcome.gains = artefact_gains(plain, still[core], grid)
+        aside: Array | float = 0.0
+        if recipe.protect_transients:
             # The means are taken without the artefact, whose own slice means are not all equal.
-            curve = transient_curve(plain if recipe.prefit else x[core], grid.slice_period)
-            if recipe.prefit:
-                fitted = self._refit(x, curve, design, recipe.prefit == "auto")
+            aside = transient_curve((before if recipe.prefit else x)[core], grid.slice_period)
+            if recipe.prefit == "still":  # the other fit sets them aside by itself
+                calm = x - np.pad(aside, (core.start, x.size - core.stop), "edge")
+                fitted = fit_artefact(calm, core, design, self.hidden)
+                before = self._remainder(x, fitted)
         artefact = fitted.copy() if recipe.prefit else np.zeros_like(x)
-        aside = curve if recipe.protect_transients else 0.0
-        remainder = self._remainder(x, artefact)[core] - aside
+        remainder = (before if recipe.prefit else x)[core] - aside
         removed = artefact[core]
         for step, key in zip(recipe.steps, record_keys(recipe.steps), strict=True):
             cleaned, outcome.chosen[key] = apply_step(
@@ -92,7 +97,6 @@ class ChannelScan:
             remainder = cleaned
             if step is recipe.method and recipe.cleanup:
                 remainder = remainder.astype(float) + aside
-        before = self._remainder(x, fitted)
         after = before if np.array_equal(artefact, fitted) else self._remainder(x, artefact)
         unknown = np.vstack([around.untimed, *outcome.faults.values()])
         outcome.error = estimate_error(
@@ -106,12 +110,6 @@ class ChannelScan:
         artefact[self.hidden] = 0
         self.samples -= artefact
         return outcome
-
-    def _refit(self, x: Array, curve: Array, design: Design, is_auto: bool) -> Array:
-        """A movement's transient goes with its time course, and must not be taken for artefact."""
-        x = x - np.pad(curve, (self.core.start, x.size - self.core.stop), "edge")
-        artefact = fit_artefact(x, self.core, design, self.hidden)
-        return refit_fast_part(x, artefact, self.core, design, self.hidden) if is_auto else artefact
 
     def _centred(self) -> Array:
         """In float32, which is twice as fast, and exact to a nanovolt once the offset is gone."""

@@ -14,7 +14,7 @@ from ._channel import ChannelOutcome, ChannelScan, Surroundings
 from ._error import scanner_off_power
 from ._faults import as_faults
 from ._findings import Findings, faulty_channels, judge_band, spoilt_seconds
-from ._movement import find_jolts, joined, read_gains, sensor_channels
+from ._movement import artefact_gains, find_jolts, joined, read_gains, sensor_channels
 from ._offsets import remove_offsets
 from ._recipe import Recipe
 from ._reference import Reference
@@ -92,32 +92,38 @@ def _correct_scan(
     quiet = [to_samples(one, sfreq) for one in timing.rest_spans()]
     untimed = np.reshape(timing.untimed, (-1, 2)) * sfreq - span.start
 
+    gains: dict[int, Array] = {}
+
     def survey(measure: Callable[[Array, Array], Array]) -> list[Array]:
         def examine(index: int) -> Array | None:
             channel = ChannelScan(data[index, span], core, plain)
             if not channel.is_usable:
                 return None
             remainder, artefact = channel.fit_still()
+            if index in sensors:
+                gains[index] = artefact_gains(remainder, artefact[core], plain.grid)
             return measure(remainder, artefact[core])
 
         results = map_channels(examine, _surveyed(raw, indices), n_jobs, "Finding movement")
         return [result for result in results if result is not None]
 
-    courses: Array | None = None
+    design = plain
     shared: Chosen = {}
     if recipe.prefit == "auto":
         courses, shared = recipe.method.find_courses(survey, plain.grid)
-    design = plain if courses is None else replace(plain, courses=courses)
+        none = np.empty((len(plain.grid.slices), 0))
+        design = replace(plain, courses=none if courses is None else courses)
 
     def correct(index: int) -> ChannelOutcome:
         around = Surroundings(
             reference=rest.of(raw.ch_names[index]) if rest else (),
             scanner_off=scanner_off_power(data[index], quiet, sfreq),
             untimed=untimed,
-            senses_movement=index in sensors,
+            senses_movement=index in sensors and index not in gains,
             is_electrode=index in electrodes,
         )
         outcome = ChannelScan(data[index, span], core, plain).correct(recipe, design, around)
+        outcome.gains = gains.get(index, outcome.gains)
         if outcome.chosen and recipe.prefit == "auto":
             outcome.chosen = {"prefit": dict(shared), **outcome.chosen}
             if isinstance(recipe.method, Adaptive):  # whose record has always counted the courses
@@ -135,5 +141,5 @@ def _electrodes(info: mne.Info, indices: Array) -> list[int]:
 def _surveyed(raw: mne.io.BaseRaw, indices: Array) -> list[int]:
     electrodes = _electrodes(raw.info, indices)
     good = [index for index in electrodes if raw.ch_names[index] not in raw.info["bads"]]
-    pool = good or indices.tolist()
-    return [pool[at] for at in np.unique(np.linspace(0, len(pool) - 1, _MOST_SURVEYED).astype(int))]
+    sensors = sensor_channels(raw.info, indices).tolist()
+    return list(dict.fromkeys([*sensors, *good]))[: max(len(sensors), _MOST_SURVEYED)]

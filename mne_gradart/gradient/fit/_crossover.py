@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..._core import TINY, Array
+from ..._core import TINY, Array, Grid
 from ._design import Design
 from ._fit import bridge, fit_artefact
 
@@ -22,27 +22,29 @@ _N_SAMPLED = 64  # seconds from which that ratio is measured
 
 def refit_fast_part(x: Array, artefact: Array, core: slice, design: Design, hidden: Array) -> Array:
     """The `artefact` in `x`, its fast part fitted again without the slow signal where that pays."""
-    sfreq = design.grid.sfreq
     left = x - artefact
     bridge(left, hidden)
-    share = float(np.interp(_steepness(left[core], sfreq), _STEEP, (0, 1)))
+    share = float(np.interp(_steepness(left[core], design.grid), _STEEP, (0, 1)))
     if not share:
         return artefact
-    sections = scipy.signal.butter(4, _CROSSOVER, fs=sfreq, output="sos")
-    slow, slow_left = scipy.signal.sosfiltfilt(sections, [artefact, left]).astype(np.float32)
+    sections = scipy.signal.butter(4, _CROSSOVER, fs=design.grid.sfreq, output="sos")
+    slow, slow_left = (scipy.signal.sosfiltfilt(sections, y).astype("f4") for y in (artefact, left))
     fast = fit_artefact(artefact - slow + left - slow_left, core, design, hidden)
     return artefact + share * (slow + fast - artefact)
 
 
-def _steepness(x: Array, sfreq: float) -> float:
-    width = min(round(sfreq), x.size)
-    freqs = scipy.fft.rfftfreq(width, 1 / sfreq)
+def _steepness(x: Array, grid: Grid) -> float:
+    width = min(round(grid.sfreq), x.size)
+    freqs = scipy.fft.rfftfreq(width, 1 / grid.sfreq)
     if freqs[-1] < 2 * _CROSSOVER:
         return -np.inf
     rows = x[: x.size // width * width].reshape(-1, width)
-    rows = rows[:: len(rows) // _N_SAMPLED + 1].astype(float)
-    rows = (rows - rows.mean(axis=1, keepdims=True)) * np.hanning(width)
-    power = np.abs(scipy.fft.rfft(rows)) ** 2
+    rows = 1e6 * rows[:: len(rows) // _N_SAMPLED + 1]
+    rows = (rows - rows.mean(axis=1, keepdims=True)) * np.hanning(width).astype(np.float32)
+    # What the slices' means follow, the fit sets aside.
+    power = (
+        np.abs(scipy.fft.rfft(rows)) ** 2 * (1 - np.sinc(freqs / grid.slice_frequency) ** 2) ** 2
+    )
     slow, fast = freqs < _CROSSOVER, freqs >= _CROSSOVER
     levels = [np.median(power[:, band].sum(axis=1)) + TINY for band in (slow, fast)]
     return float(10 * np.log10(levels[0] / levels[1]))

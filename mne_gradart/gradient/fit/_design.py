@@ -25,6 +25,10 @@ class Columns:
 
     values: Array
     ridges: Array
+    n_main: int  # of them hold nearly all of the artefact and of its modulation
+
+    def first(self, count: int) -> Columns:
+        return Columns(self.values[:, :count], self.ridges[:count], min(count, self.n_main))
 
     def basis(self, weights: Array) -> Array:
         return orthonormal(self.values, weights, self.ridges)
@@ -37,12 +41,15 @@ class Pause:
     epochs: Epochs
     columns: Columns
     samples: Array  # those that it is fitted for
+    places: Array  # of those samples among the epochs' rows
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
     grid: Grid
-    courses: Array | None = None  # how the artefact is modulated, shape (n_slice_epochs, n)
+    # How the artefact is modulated, shape (n_slice_epochs, n). None is the still fit; any other,
+    # even with n = 0, sets the slow EEG aside.
+    courses: Array | None = None
 
     def by_slice(self, profiles: Array) -> Columns:
         """All columns, given a channel's `profiles` of the slices."""
@@ -80,7 +87,9 @@ class Design:
                 columns = _columns(terms, 2, sizes, terms[:, :0])
                 own = _covered(epochs) & self._between_slices
                 own |= _covered(Epochs(epochs.starts.astype(float), _OVERLAP, grid.n_times))
-                pauses.append(Pause(epochs, columns, np.flatnonzero(own)))
+                numbered = np.arange(len(epochs) * epochs.length, dtype=np.int32)
+                places = epochs.paste(numbered.reshape(len(epochs), -1))
+                pauses.append(Pause(epochs, columns, np.flatnonzero(own), places[own]))
         return pauses
 
     @cached_property
@@ -109,4 +118,4 @@ def _columns(terms: Array, n_first: int, sizes: Array, minor: Array) -> Columns:
     blocks = [terms[:n_first], products[0], terms[n_first:], *products[1:]]
     ridges = np.repeat([0, 1, 0, *[1] * len(products[1:])], [len(block) for block in blocks])
     most = max(2 * terms.shape[1] // EPOCHS_PER_TERM, 1)
-    return Columns(np.vstack(blocks)[:most].T, ridges[:most])
+    return Columns(np.vstack(blocks)[:most].T, ridges[:most], len(terms) + 2 * len(sizes))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core import Array, Epochs, Grid, true_runs
+from ..._core import Array, Epochs, Grid, median_row, true_runs
 from ._design import Design, Pause
 from ._ends import fit_end
 from ._profiles import find_profiles
 from ._regression import fit_rows, orthonormal, outlier_weights, row_powers
-from ._slow import slow_part, transient_curve
+from ._slow import Curve, slow_part
 from ._volume import fit_volume_remainder
 
 
@@ -21,12 +21,13 @@ def fit_artefact(x: Array, core: slice, design: Design, hidden: Array) -> Array:
     grid, sfreq = design.grid, design.grid.sfreq
     unknown = hidden[(hidden >= core.start) & (hidden < core.stop)] - core.start
     scan = x[core]
-    residual = scan - _baseline(scan, grid, unknown)
+    residual = _baseline(scan, grid, unknown)
+    np.subtract(scan, residual, out=residual)
     artefact = np.zeros_like(x)
     fitted = artefact[core]
-    fitted += _fit_slices(residual, design, unknown)
+    slow = _fit_slices(residual, design, unknown, fitted)
     for pause in design.pauses:
-        fitted[pause.samples] = _fit_pause(residual, pause, unknown, sfreq)[pause.samples]
+        _fit_pause(residual, pause, unknown, sfreq, slow, fitted)
     # The artefact's mean has gone into the baseline, so a silence is not at zero.
     known = np.setdiff1d(design.silent, unknown) if unknown.size else design.silent
     if known.size:
@@ -45,8 +46,9 @@ def fit_artefact(x: Array, core: slice, design: Design, hidden: Array) -> Array:
 
 def fit_modulation(x: Array, grid: Grid, courses: Array) -> Array:
     """What follows the `courses` in a scan whose repeating artefact is gone."""
-    x = x - transient_curve(x, grid.slice_period)
-    return _fit_slices(x, Design(grid, courses), np.empty(0, int))
+    fitted = np.zeros_like(x)
+    _fit_slices(x, Design(grid, courses), np.empty(0, int), fitted)
+    return fitted
 
 
 def bridge(x: Array, hidden: Array) -> None:
@@ -70,32 +72,42 @@ def _baseline(scan: Array, grid: Grid, unknown: Array) -> Array:
     return slow_part(scan, grid.volume_period)
 
 
-def _fit_slices(x: Array, design: Design, unknown: Array) -> Array:
-    slices = design.grid.slices
+def _fit_slices(x: Array, design: Design, unknown: Array, fitted: Array) -> Curve | None:
+    """Write the fit into `fitted`. Return the slow EEG, if the design has that set aside."""
+    grid, slices = design.grid, design.grid.slices
     rows = slices.cut(x)
     usable = _intact(slices, unknown)
-    left = _unexplained(rows, orthonormal(design.grid.first_terms, usable.astype(float)), usable)
-    profiles, weights = find_profiles(left, design.grid, usable)
-    columns = design.by_slice(profiles)
+    left = np.empty_like(rows)
+    _unexplained(rows, orthonormal(grid.first_terms, usable.astype(float)), usable, left)
+    profiles, weights = find_profiles(left, grid, usable)
+    columns, slow = design.by_slice(profiles), None
     if design.courses is not None:
+        # A movement's transient goes with its time course, and must not be taken for artefact.
+        basis = columns.first(grid.first_terms.shape[1] + profiles.shape[1]).basis(weights)
+        means = rows.mean(axis=1) - basis @ fit_rows(rows, basis, weights, grid.sfreq).mean(axis=1)
+        slow = Curve(slices, means, usable)
+        rows -= slow.during(slices, left)
         # Judged without the courses, every slice after a movement is an outlier.
-        left = _unexplained(rows, columns.basis(usable.astype(float)), usable)
+        _unexplained(rows, columns.first(columns.n_main).basis(usable.astype(float)), usable, left)
         weights = outlier_weights(row_powers(left), usable)
     basis = columns.basis(weights)
-    waveforms = fit_rows(rows, basis, weights, design.grid.sfreq)
-    return slices.paste(np.dot(basis, waveforms, out=left))
+    slices.paste(np.dot(basis, fit_rows(rows, basis, weights, grid.sfreq), out=left), fitted)
+    return slow
 
 
-def _unexplained(rows: Array, basis: Array, usable: Array) -> Array:
-    left = np.dot(basis, (basis * usable[:, None]).T @ rows)
-    return np.subtract(rows, left, out=left)
+def _unexplained(rows: Array, basis: Array, usable: Array, out: Array) -> None:
+    np.subtract(rows, np.dot(basis, (basis * usable[:, None]).T @ rows, out=out), out=out)
 
 
-def _fit_pause(x: Array, pause: Pause, unknown: Array, sfreq: float) -> Array:
+def _fit_pause(
+    x: Array, pause: Pause, unknown: Array, sfreq: float, slow: Curve | None, fitted: Array
+) -> None:
     rows, usable = pause.epochs.cut(x), _intact(pause.epochs, unknown)
-    weights = outlier_weights(row_powers(rows - np.median(rows[usable], axis=0)), usable)
+    if slow:
+        rows -= slow.during(pause.epochs)
+    weights = outlier_weights(row_powers(rows - median_row(rows[usable])), usable)
     basis = pause.columns.basis(weights)
-    return pause.epochs.paste(basis @ fit_rows(rows, basis, weights, sfreq))
+    fitted[pause.samples] = np.ravel(basis @ fit_rows(rows, basis, weights, sfreq))[pause.places]
 
 
 def _intact(slices: Epochs, unknown: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ..._core import TINY, Array, Grid
-from ._regression import faded_in, outlier_weights, row_powers
+from ._regression import cosine_transform, faded_in, outlier_weights, row_powers
 
 _MOST_PROFILES = 6
 _LOWEST = 35.0  # Hz: below, the EEG of neighbouring slices is related, and would pass for a profile
@@ -30,9 +30,11 @@ def find_profiles(residual: Array, grid: Grid, usable: Array) -> tuple[Array, Ar
 
     some = np.flatnonzero(usable)
     some = some[np.linspace(0, len(some) - 1, min(_N_SAMPLED, len(some))).astype(int)]
-    scatter = (residual[some] - means[numbers[some]]) * np.sqrt(weights[some, None])
-    noise = np.mean(scipy.fft.dct(scatter, norm="ortho") ** 2, axis=0) / (n_volumes - 1)
-    white = scipy.fft.dct(means, norm="ortho") / np.sqrt(noise + 1e-12 * noise.max() + TINY)
+    scatter = (residual[some] - means[numbers[some]]) * np.sqrt(
+        weights[some, None], dtype=np.float32
+    )
+    noise = np.mean(np.square(cosine_transform(scatter), dtype=float), axis=0) / (n_volumes - 1)
+    white = cosine_transform(means) / np.sqrt(noise + 1e-12 * noise.max() + TINY)
     white = white[:, min(round(2 * _LOWEST * white.shape[1] / grid.sfreq), white.shape[1] // 3) :]
     profiles, values, _ = np.linalg.svd(white, full_matrices=False)
     evidence = values[:_MOST_PROFILES] / (1.2 * (np.sqrt(white.shape[0]) + np.sqrt(white.shape[1])))

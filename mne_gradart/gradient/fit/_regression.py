@@ -43,17 +43,23 @@ def orthonormal(columns: Array, weights: Array, ridges: Array | float = 0.0) -> 
     return (columns @ mixing[:, : kept.size]).astype(np.float32)
 
 
-def cosine_transform(x: Array) -> Array:
-    """The orthonormal DCT of float32 rows. A slice's length is often a prime, and slow for FFTs."""
+def cosine_transform(x: Array, *, inverse: bool = False) -> Array:
+    """The orthonormal DCT of the rows. A slice's length is often a prime, and slow for FFTs."""
     length = x.shape[-1]
-    if length > _LONGEST_PRODUCT or length == scipy.fft.next_fast_len(length):
-        return scipy.fft.dct(x, norm="ortho")
-    return (x.reshape(-1, length) @ _cosines(length)).reshape(x.shape)
+    if not is_awkward(length):
+        return (scipy.fft.idct if inverse else scipy.fft.dct)(x, norm="ortho")
+    cosines = _cosines(length, x.dtype)
+    return (x.reshape(-1, length) @ (cosines.T if inverse else cosines)).reshape(x.shape)
 
 
-@lru_cache(maxsize=8)
-def _cosines(length: int) -> Array:
-    return scipy.fft.dct(np.eye(length), norm="ortho").astype(np.float32)
+def is_awkward(length: int) -> bool:
+    """Whether a product with a matrix is faster than an FFT of this length."""
+    return length <= _LONGEST_PRODUCT and length != scipy.fft.next_fast_len(length)
+
+
+@lru_cache(maxsize=16)
+def _cosines(length: int, dtype: np.dtype) -> Array:
+    return scipy.fft.dct(np.eye(length), norm="ortho").astype(dtype)
 
 
 def faded_in(columns: Array, evidence: Array) -> Array:
@@ -100,11 +106,11 @@ def fit_rows(rows: Array, basis: Array, weights: Array, sfreq: float) -> Array:
         / np.maximum(unexplained, 0.1)[:, None]
     )
     noise = np.maximum(noise, 0.5 * np.median(noise, axis=0)) + TINY
-    spectra = scipy.fft.dct(waveforms.astype(float), norm="ortho")
+    spectra = cosine_transform(waveforms.astype(float))
     length = rows.shape[1]
     n_slow = max(min(round(2 * _SLOW_EEG * length / sfreq), _MOST_SLOW_COSINES, length // 3), 1)
     spectra[1:] = _denoise(spectra[1:], noise[1:], n_slow)
-    return scipy.fft.idct(spectra, norm="ortho").astype(np.float32)
+    return cosine_transform(spectra, inverse=True).astype(np.float32)
 
 
 def _denoise(spectra: Array, noise: Array, n_slow: int) -> Array:
@@ -116,20 +122,20 @@ def _denoise(spectra: Array, noise: Array, n_slow: int) -> Array:
     excess = scipy.ndimage.uniform_filter1d(np.minimum(spectra**2 / noise, 1e8), 7)
     kept = spectra * wiener_gain(excess, 2.0)
     length, slow = spectra.shape[1], slice(0, n_slow)
-    cosines = scipy.fft.idct(np.eye(n_slow, length), norm="ortho")
-    fast = scipy.fft.idct(np.where(np.arange(length) < n_slow, 0, kept), norm="ortho")
+    cosines = cosine_transform(np.eye(n_slow, length), inverse=True)
+    fast = cosine_transform(np.where(np.arange(length) < n_slow, 0, kept), inverse=True)
     clear = kept[:, slow] * wiener_gain(spectra[:, slow] ** 2 / noise[:, slow], 9.0)
     floor = np.mean(noise[:, n_slow:], axis=1, keepdims=True) * 0.1
     # No gradient waveform is much stronger at the slowest cosines than at the next ones.
     likely = np.mean(kept[:, n_slow : 3 * n_slow] ** 2, axis=1, keepdims=True) + clear**2 + floor
     precision = np.eye(n_slow) * (1 / noise[:, slow] + 1 / likely)[:, None]
-    found = clear
+    found, pairs = clear, (cosines[:, None] * cosines).reshape(-1, length)
     for _ in range(6):
         shape = fast + found @ cosines
         envelope = scipy.ndimage.uniform_filter1d(shape**2, max(length // 30, 3))
         # Neighbouring samples are not independent, so they count as one for each slow cosine.
         firmness = (n_slow / length) / (np.maximum(envelope, 0) + floor)
-        normal = (cosines * firmness[:, None]) @ cosines.T + precision
+        normal = (firmness @ pairs.T).reshape(precision.shape) + precision
         pull = spectra[:, slow] / noise[:, slow] - (fast * firmness) @ cosines.T
         found = np.linalg.solve(normal, pull[..., None])[..., 0]
     kept[:, slow] = found

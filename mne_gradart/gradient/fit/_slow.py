@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..._core import Array
+from ..._core import Array, Epochs
 
 
 def slow_part(x: Array, period: float) -> Array:
@@ -34,3 +34,21 @@ def transient_curve(x: Array, period: float) -> Array:
     return (curve.c.T.astype(x.dtype) @ powers.astype(x.dtype)).ravel()[width - width // 2 :][
         : x.size
     ]
+
+
+class Curve:
+    """The same curve through the `means` of the `known` epochs, which need not be consecutive."""
+
+    def __init__(self, epochs: Epochs, means: Array, known: Array) -> None:
+        centres = epochs.starts[known] + (epochs.length - 1) / 2
+        beyond = epochs.n_times + 2 * epochs.length
+        self._at = scipy.interpolate.PchipInterpolator(
+            np.r_[-beyond, centres, 2 * beyond], np.pad(means[known], 1, "edge")
+        )
+
+    def during(self, epochs: Epochs, out: Array | None = None) -> Array:
+        """As a cubic in each epoch, shape (n_epochs, length)."""
+        nodes = np.linspace(0, 1, 4)
+        shapes = np.vander(np.linspace(0, 1, epochs.length), 4) @ np.linalg.inv(np.vander(nodes))
+        values = self._at(epochs.starts[:, None] + nodes * (epochs.length - 1))
+        return np.dot(values.astype(np.float32), shapes.T.astype(np.float32), out=out)
