@@ -10,37 +10,35 @@ import numpy as np
 import scipy
 
 from ..._core import TINY, Array, Grid, leading_components
+from ._features import slice_features
 from ._regression import faded_in, wiener_gain
-from ._spectrum import measure_levels, restore, transform
 from ._stft import istft, stft
 
 _SLOW = 1.6  # Hz: breathing, the heartbeat and most movement lie below
-_DEEPEST = 0.03  # the modulation that an abrupt movement can cause
 _STRETCH = 1.7  # seconds
 _ABRUPT = 15.0  # a course's change from one slice to the next, against its usual one
 _LEAST_SLOWNESS = 4.0  # bursts of real EEG and muscle near a slice harmonic reach 3
 # A course has nine tenths of its effect at 1.35 times the least evidence. With a slower fade, a
 # clear modulation is left half in, and how much then hangs on the signal beside it.
 _FADE = 6.0
-_NEGLIGIBLE = 0.01  # of the power at the frequencies that count most
 _PER_CHANNEL = 5
 _MOST_COURSES = 10
 
 
 def channel_scores(remainder: Array, artefact: Array, grid: Grid) -> Array:
     """Shape (n_slices, 1 + n): how unquiet each slice is, and how it departs in n slow ways."""
-    features, expected = _features(remainder, artefact, grid)
-    slow = _slow(features, grid)
-    fast = features - slow
-    trust = _trust(np.einsum("sf,sf->s", fast, fast))
-    learn = _learning(grid)
-    directions = leading_components(slow[learn] * trust[learn, None], _PER_CHANNEL)[2]
-    directions = directions[_is_like_artefact(directions, expected)]
-    noise = fast @ directions.T
-    keep = _slowness(slow @ directions.T, noise, trust, grid, 2.0) > 1
-    unrest = np.einsum("sf,sf->s", fast, fast) - np.sum(noise[:, keep] ** 2, axis=1)
-    scale = np.sqrt(trust @ noise[:, keep] ** 2 / trust.sum())
-    return np.c_[unrest / (np.median(unrest) + TINY), features @ directions[keep].T / scale]
+    features = slice_features(remainder, artefact, grid, _slow_share(grid))
+    trust, learn = _trust(features.unrest), _learning(grid)
+    seen = (features.slow * (trust * learn)[:: features.step, None].astype("f4")) * features.weights
+    directions = leading_components(seen[learn[:: features.step]], _PER_CHANNEL)[2]
+    directions = directions[_is_like_artefact(directions, features.expected)]
+    scores = features.values @ (directions * features.weights).T
+    slow = _slow(scores, grid)
+    keep = _slowness(slow, scores - slow, trust, grid, 2.0) > 1
+    scores, noise = scores[:, keep], (scores - slow)[:, keep]
+    unrest = features.unrest - np.sum(noise**2, axis=1)
+    scale = np.sqrt(trust @ noise**2 / trust.sum())
+    return np.c_[unrest / (np.median(unrest) + TINY), scores / scale]
 
 
 def shared_courses(by_channel: list[Array], grid: Grid) -> Array:
@@ -119,35 +117,6 @@ def _slowness(slow: Array, fast: Array, trust: Array, grid: Grid, sigmas: float)
     ratio = (weights @ slow**2 / share) / (weights @ fast**2 / (1 - share) + TINY)
     error = np.sqrt(2 / max(weights.sum() * share * (1 - share), 1))
     return ratio / np.exp(sigmas * error)
-
-
-def _features(remainder: Array, artefact: Array, grid: Grid) -> tuple[Array, Array]:
-    """The slices' aligned spectra, in units of the EEG, where the artefact is strong enough.
-
-    Also the artefact's own power at those frequencies, in the same units.
-    """
-    spectrum, slices = transform(remainder, grid), grid.slices
-    levels = measure_levels(spectrum, artefact, grid)
-    possible = _DEEPEST**2 * levels.stationary
-    weights = levels.share * np.sqrt(possible / (possible + levels.floor) / levels.floor)
-    # Smooth weights make a short filter, which keeps each slice's samples to that slice.
-    width, reach = levels.power.shape[1], len(weights) / grid.slice_period
-    weights = scipy.ndimage.minimum_filter1d(weights, max(round(reach), 1))
-    weights = scipy.ndimage.gaussian_filter1d(weights, reach / 2) * np.sqrt(grid.n_times)
-    spectrum[: weights.size * width] *= np.repeat(weights.astype(np.float32), width)
-    spectrum[weights.size * width :] = 0
-    rows = slices.cut(restore(spectrum, grid))
-    groups = np.linspace(0, weights.size - 1, slices.length // 2 + 1).astype(int)
-    expected = (levels.stationary * weights**2)[groups]
-    white = scipy.fft.rfft(rows, norm="ortho") * slices.alignment(slices.length)
-    power = np.mean(np.abs(white[:: len(white) // 256 + 1]) ** 2, axis=0)
-    # Above the amplifier's band the weights leave nothing worth the time.
-    kept = np.flatnonzero(power >= _NEGLIGIBLE * np.quantile(power, 0.95))
-    white = np.ascontiguousarray(white[:, kept])
-    # The filter reaches past the scan's ends, which spoils the slices there.
-    whole = np.flatnonzero(slices.whole)[2:-2] if slices.whole.sum() > 8 else [0, len(white) - 1]
-    white[: whole[0]], white[whole[-1] + 1 :] = white[whole[0]], white[whole[-1]]
-    return white.view(np.float32), expected[kept]
 
 
 def _is_like_artefact(directions: Array, expected: Array) -> Array:

@@ -9,7 +9,7 @@ from ._design import Design, Pause
 from ._ends import fit_end
 from ._profiles import find_profiles
 from ._regression import fit_rows, orthonormal, outlier_weights, row_powers
-from ._slow import Curve, slow_part
+from ._slow import Curve, slow_part, transient_curve
 from ._volume import fit_volume_remainder
 
 
@@ -46,7 +46,7 @@ def fit_artefact(x: Array, core: slice, design: Design, hidden: Array) -> Array:
 
 def fit_modulation(x: Array, grid: Grid, courses: Array) -> Array:
     """What follows the `courses` in a scan whose repeating artefact is gone."""
-    fitted = np.zeros_like(x)
+    x, fitted = x - transient_curve(x, grid.slice_period), np.zeros_like(x)
     _fit_slices(x, Design(grid, courses), np.empty(0, int), fitted)
     return fitted
 

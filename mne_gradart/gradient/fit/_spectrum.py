@@ -52,47 +52,33 @@ class Split:
     artefact: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Levels:
-    """The spectrum in groups of bins. All but `power` have one value a group."""
+def artefact_share(excess: Array, strength: Array, spread: float = _DEPTH_SPREAD) -> Array:
+    """How much of the `excess` power beside each harmonic of this `strength` can be artefact.
 
-    power: Array  # shape (n_groups, n_bins_in_a_group)
-    floor: Array  # the level between the harmonics, which is the EEG's
-    stationary: Array  # the stationary artefact's, spread evenly around each harmonic
-    share: Array  # how much of what exceeds the floor can be artefact
-
-
-def measure_levels(
-    spectrum: Array, stationary: Array, grid: Grid, spread: float = _DEPTH_SPREAD
-) -> Levels:
-    """Movement modulates all harmonics to a like depth.
-
-    One with far more beside it than the others has a rhythm or the mains there, and that is EEG.
+    Movement modulates all harmonics to a like depth. One with far more beside it than the others
+    has a rhythm or the mains there, and that is EEG.
     """
+    depth = (excess + TINY) / strength
+    usual = np.quantile(depth[strength >= _STRONG * strength.max()], 0.6)
+    return np.minimum(1, spread * usual / depth)
+
+
+def split_power(spectrum: Array, stationary: Array, grid: Grid, *, after_movement: bool) -> Split:
+    """Take the level between the harmonics for EEG, and what exceeds it for artefact."""
     size = transform_size(grid)
     width = max(round(_RESOLUTION * size / grid.sfreq), 8)
     n_groups = spectrum.size // width
     power = np.abs(spectrum[: n_groups * width]).reshape(n_groups, width)
     power *= power
-    groups = power.mean(axis=1).astype(float)
+    groups = (power @ np.full(width, 1 / width, power.dtype)).astype(float)
     span = 2 * max(round(size / grid.slice_period / width / 2), 3) + 1
     floor = scipy.ndimage.median_filter(groups, span, mode="mirror") / (1 - 1 / (3 * width))
     harmonic = np.round((np.arange(n_groups) + 0.5) * width / size * grid.slice_period).astype(int)
-    excess = np.bincount(harmonic, np.maximum(groups - 1.3 * floor, 0)) + TINY
-    strength = _harmonic_levels(stationary, grid, len(excess))
-    depth = excess / strength
-    usual = np.quantile(depth[strength >= _STRONG * strength.max()], 0.6)
-    share = np.minimum(1, spread * usual / depth)[harmonic] * (harmonic > 0)
-    return Levels(power, floor + TINY, strength[harmonic], share)
-
-
-def split_power(spectrum: Array, stationary: Array, grid: Grid, *, after_movement: bool) -> Split:
-    """Take the level between the harmonics for EEG, and what exceeds it for artefact."""
+    excess = np.bincount(harmonic, np.maximum(groups - 1.3 * floor, 0))
     spread = _DEPTH_SPREAD_AFTER_MOVEMENT if after_movement else _DEPTH_SPREAD
-    levels = measure_levels(spectrum, stationary, grid, spread)
-    power = levels.power
-    artefact = power - levels.floor[:, None].astype(power.dtype)
-    artefact *= levels.share[:, None].astype(power.dtype)
+    share = artefact_share(excess, _harmonic_levels(stationary, grid, len(excess)), spread)
+    artefact = power - (floor + TINY)[:, None].astype(power.dtype)
+    artefact *= (share[harmonic] * (harmonic > 0))[:, None].astype(power.dtype)
     return Split(np.subtract(power, artefact, out=power).ravel(), artefact.ravel())
 
 
