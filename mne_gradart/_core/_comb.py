@@ -7,16 +7,17 @@ import numpy as np
 from ._types import Array
 
 
-def double_average(cycles: Array, period: float, exponent: int = 2) -> Array:
+def double_average(cycles: Array, period: float, exponent: int = 2, dtype: type = float) -> Array:
     """Ferreira (2020), equations 6.4 and 6.6, at frequencies in cycles a sample.
 
     `period` is M, in samples, and may be fractional. For `exponent` above 2 the equation is 0 at
     DC; up to half the first harmonic the response is held at 1 instead, which keeps slow EEG.
     """
     turns = np.abs(np.asarray(cycles, dtype=float))
-    numerator = (np.sin(np.pi * turns * period) ** 2) ** (exponent // 2)
+    # Whole turns go first, as float32 would lose a harmonic's exact place among them.
+    fast, plain = (np.sin(np.pi * (x - np.rint(x)).astype(dtype)) for x in (turns * period, turns))
     with np.errstate(divide="ignore", invalid="ignore"):
-        response = numerator / (period * np.sin(np.pi * turns)) ** 2
+        response = (fast**2) ** (exponent // 2) / (float(period) * plain) ** 2
     slow = turns * period < 0.5 if exponent > 2 else turns == 0
     return np.where(slow, 1.0, np.minimum(response, 1.0))
 

@@ -14,7 +14,7 @@ _REACH = 8  # low-rate samples that the filter spans to each side
 
 
 def decimate(x: Array, factor: int) -> Array:
-    """Every `factor`-th sample after a low-pass that is flat to 0.7 of the new Nyquist frequency."""
+    """Every `factor`-th sample, after a low-pass that is flat over 0.7 of the new band."""
     if factor == 1:
         return x
     margin, block = _REACH * factor, 2 * _REACH * factor

@@ -56,7 +56,7 @@ class ChannelScan:
         """The core's remainder, and the whole span's repeating artefact."""
         x = self._centred()
         artefact = fit_artefact(x, self.core, self.design, self.hidden)
-        return self._remainder(x, artefact)[self.core], artefact
+        return self._less(x, artefact)[self.core], artefact
 
     def correct(self, recipe: Recipe, design: Design, around: Surroundings) -> ChannelOutcome:
         """Correct the samples in place."""
@@ -67,49 +67,61 @@ class ChannelScan:
         if not self.is_usable:
             left_in = {"residual": np.array([[0, self.samples.size]])} if self.n_known else {}
             return ChannelOutcome(self.faults | left_in)
-        grid, core, x = design.grid, self.core, self._centred()
+        grid, core = design.grid, self.core
         outcome = ChannelOutcome(self.faults | find_clipping(self.samples, grid, self.limits))
-        fitted = fit_artefact(x, core, design, self.hidden)
-        if recipe.prefit == "auto":
-            fitted = refit_fast_part(x, fitted, core, design, self.hidden)
-        before = self._remainder(x, fitted)
+        before, fitted, aside = self._prefit(recipe, design)
         if not around.is_electrode and np.diff(fitted[core]).var() < np.diff(before[core]).var():
             return ChannelOutcome({})
         if around.senses_movement:
             plain, still = (before[core], fitted) if design is self.design else self.fit_still()
             outcome.gains = artefact_gains(plain, still[core], grid)
-        aside: Array | float = 0.0
-        if recipe.protect_transients:
-            # The means are taken without the artefact, whose own slice means are not all equal.
-            aside = transient_curve((before if recipe.prefit else x)[core], grid.slice_period)
-            if recipe.prefit == "still":  # the other fit sets them aside by itself
-                calm = x - np.pad(aside, (core.start, x.size - core.stop), "edge")
-                fitted = fit_artefact(calm, core, design, self.hidden)
-                before = self._remainder(x, fitted)
-        artefact = fitted.copy() if recipe.prefit else np.zeros_like(x)
-        remainder = (before if recipe.prefit else x)[core] - aside
-        removed = artefact[core]
+        artefact = fitted if recipe.prefit else np.zeros_like(fitted)
+        remainder = (before if recipe.prefit else self._centred())[core]
+        remainder = remainder - aside if recipe.protect_transients else remainder
         for step, key in zip(recipe.steps, record_keys(recipe.steps), strict=True):
             cleaned, outcome.chosen[key] = apply_step(
-                step, remainder, Context(grid, removed, around.reference, recipe.prefit)
+                step, remainder, Context(grid, artefact[core], around.reference, recipe.prefit)
             )
-            removed += remainder - cleaned
+            if not np.array_equal(cleaned, remainder):
+                artefact = artefact.copy()
+                artefact[core] += remainder - cleaned
             remainder = cleaned
             if step is recipe.method and recipe.cleanup:
                 remainder = remainder.astype(float) + aside
-        after = before if np.array_equal(artefact, fitted) else self._remainder(x, artefact)
+        del remainder, cleaned  # an hour of each takes 72 MB
+        after = before if artefact is fitted else self._less(self._centred(), artefact)
         unknown = np.vstack([around.untimed, *outcome.faults.values()])
         outcome.error = estimate_error(
             before,
             fitted,
             after,
             grid,
-            unknown=windows_over(unknown, x.size, grid.sfreq),
+            unknown=windows_over(unknown, before.size, grid.sfreq),
             scanner_off=around.scanner_off,
         )
         artefact[self.hidden] = 0
         self.samples -= artefact
         return outcome
+
+    def _prefit(self, recipe: Recipe, design: Design) -> tuple[Array, Array, Array | float]:
+        """The span's remainder and artefact, and the curve that protects the core's transients."""
+        x, core, period = self._centred(), self.core, design.grid.slice_period
+        fitted = fit_artefact(x, core, design, self.hidden)
+        aside: Array | float = 0.0
+        if recipe.protect_transients:
+            # The means are taken without the artefact, whose own slice means are not all equal.
+            aside = transient_curve(
+                (self._less(x.copy(), fitted) if recipe.prefit else x)[core], period
+            )
+            if recipe.prefit == "still":  # the other fit sets them aside by itself
+                calm = x - np.pad(aside, (core.start, x.size - core.stop), "edge")
+                fitted = fit_artefact(calm, core, design, self.hidden)
+        left = self._less(x, fitted)
+        if recipe.prefit == "auto":
+            refitted = refit_fast_part(fitted, left, core, design, self.hidden)
+            if refitted is not fitted:
+                left, fitted = self._less(left, refitted - fitted), refitted
+        return left, fitted, aside
 
     def _centred(self) -> Array:
         """In float32, which is twice as fast, and exact to a nanovolt once the offset is gone."""
@@ -119,7 +131,8 @@ class ChannelScan:
         bridge(x, self.hidden)
         return x
 
-    def _remainder(self, x: Array, artefact: Array) -> Array:
-        remainder = x - artefact
-        bridge(remainder, self.hidden)
-        return remainder
+    def _less(self, x: Array, artefact: Array) -> Array:
+        """In place."""
+        x -= artefact
+        bridge(x, self.hidden)
+        return x

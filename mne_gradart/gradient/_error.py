@@ -48,13 +48,17 @@ class Error:
 
 def power_by_window(x: Array, sfreq: float) -> Array:
     """Shape (n_windows, n_bins)."""
+    return np.abs(_spectra_by_window(x, sfreq)) ** 2
+
+
+def _spectra_by_window(x: Array, sfreq: float) -> Array:
     hop = round(HOP * sfreq)
     factor = max(k for k in range(1, max(int(sfreq / _ENOUGH), 1) + 1) if hop % k == 0)
     x, hop = decimate(x, factor), hop // factor
     padded = np.pad(x, (hop, hop + -x.size % hop), "reflect")
     spectra = segment_spectra(padded, hop)[:, : int(min(HIGHEST, 0.45 * sfreq)) + 1]
     # In microvolts, the squares of a filtered band stay within the range of float32.
-    return np.square(1e6 * factor * np.abs(spectra))
+    return 1e6 * factor * spectra
 
 
 def scanner_off_power(x: Array, spans: list[slice], sfreq: float) -> Array | float:
@@ -97,7 +101,8 @@ def estimate_error(
     spectra leave these out, and those that are both spoilt and `flagged`.
     """
     sfreq = grid.sfreq
-    power = power_by_window(remainder, sfreq)
+    spectra = _spectra_by_window(remainder, sfreq)
+    power = np.abs(spectra) ** 2
     counted = ~unknown if not unknown.all() else unknown
     freqs = np.arange(power.shape[1])
     loud = _artefact_spectrum(remainder, artefact, sfreq)[: freqs.size]
@@ -130,7 +135,8 @@ def estimate_error(
     np.minimum(residual, (_SPREAD * depth[:, None]).astype(power.dtype) * loud, out=residual)
     after, change = power, np.zeros_like(power)
     if corrected is not remainder:
-        after, change = (power_by_window(x, sfreq) for x in (corrected, corrected - remainder))
+        moved = _spectra_by_window(corrected - remainder, sfreq)
+        after, change = np.abs(spectra + moved) ** 2, np.abs(moved) ** 2
         change[:, freqs < trusted_below] = 0
     band = (freqs > _BAND[0]) & (freqs < _BAND[1])
     left, taken = _left_and_taken(*(x[..., band] for x in (after, change, residual, eeg)))

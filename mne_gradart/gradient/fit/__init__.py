@@ -6,7 +6,7 @@ from ._design import Design
 from ._fit import bridge, fit_artefact, fit_modulation
 from ._offset import fit_offsets, read_trace
 from ._slow import slow_part, transient_curve
-from ._spectrum import Split, restore, split_power, transform, transform_size
+from ._spectrum import Split, group_width, restore, split_power, transform, transform_size
 
 __all__ = [
     "Design",
@@ -16,6 +16,7 @@ __all__ = [
     "fit_artefact",
     "fit_modulation",
     "fit_offsets",
+    "group_width",
     "read_trace",
     "refit_fast_part",
     "restore",

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._core import TINY, Array, Grid, leading_components
 from ._features import slice_features
@@ -82,8 +83,12 @@ def _mend_channels(scores: Array, by_channel: list[Array], usual: Array, grid: G
     """Where one channel alone is disturbed, put its neighbouring slices' median in its place."""
     owners = np.repeat(np.arange(len(by_channel)), [part.shape[1] - 1 for part in by_channel])
     odd = np.array([part[:, 0] > 5 * usual for part in by_channel]).T[:, owners]
-    width = 2 * round(grid.slice_frequency / 4) + 3
-    return np.where(odd, scipy.ndimage.median_filter(scores, (width, 1), mode="mirror"), scores)
+    reach = round(grid.slice_frequency / 4) + 1
+    around = sliding_window_view(
+        np.pad(scores, ((reach, reach), (0, 0)), "reflect"), 2 * reach + 1, 0
+    )
+    scores[odd] = np.median(around[odd], axis=1)
+    return scores
 
 
 def _slow_share(grid: Grid) -> float:

@@ -11,7 +11,7 @@ import scipy
 
 from ..._core import TINY, Array, Grid
 from ._design import Design
-from ._fit import bridge, fit_artefact
+from ._fit import fit_artefact
 
 _CROSSOVER = 30.0  # Hz: the QRS complex, the pulse artefact and the EEG's rhythms lie below
 # The slow part's power over the fast part's, in dB, between which the second fit fades in. Below,
@@ -20,10 +20,10 @@ _STEEP = (14.0, 18.0)
 _N_SAMPLED = 64  # seconds from which that ratio is measured
 
 
-def refit_fast_part(x: Array, artefact: Array, core: slice, design: Design, hidden: Array) -> Array:
-    """The `artefact` in `x`, its fast part fitted again without the slow signal where that pays."""
-    left = x - artefact
-    bridge(left, hidden)
+def refit_fast_part(
+    artefact: Array, left: Array, core: slice, design: Design, hidden: Array
+) -> Array:
+    """The `artefact`, its fast part fitted again without the slow signal `left` where that pays."""
     share = float(np.interp(_steepness(left[core], design.grid), _STEEP, (0, 1)))
     if not share:
         return artefact

@@ -18,10 +18,9 @@ class LongFFT:
         self._rows = 100 if least < 2**23 else 400
         self._columns = 2 * scipy.fft.next_fast_len(-(-least // (2 * self._rows)), real=True)
         self.size = int(self._rows * self._columns)
-        turns = np.arange(self._rows // 2 + 1)[:, None] * np.arange(self._columns) / self.size
-        self._twiddles = np.empty(turns.shape, np.complex64)
-        self._twiddles.real = np.cos(2 * np.pi * turns)
-        self._twiddles.imag = -np.sin(2 * np.pi * turns)
+        turns = np.outer(np.arange(self._rows // 2 + 1), np.arange(self._columns) / self.size)
+        angles = (-2 * np.pi * turns).astype(np.float32)
+        self._twiddles = np.cos(angles) + 1j * np.sin(angles)
 
     def forward(self, x: Array) -> Array:
         """As ``rfft(x)``, for `size` samples."""

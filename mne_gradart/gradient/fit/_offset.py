@@ -90,8 +90,8 @@ def read_trace(x: Array, sfreq: float, ends: Array, unknown: Array) -> Trace | N
     times = (np.arange(x.size // block) * block + (block - 1) / 2) / sfreq
     after = times - ends[:, None]
     rows = np.flatnonzero(((after > -_BEFORE) & (after < _AFTER)).any(axis=0))
-    samples = rows[:, None] * block + np.arange(block)
-    y = np.where(unknown[samples], np.nan, x[samples]).mean(axis=1)
+    x, unknown = (one[: times.size * block].reshape(-1, block)[rows] for one in (x, unknown))
+    y = np.where(unknown, np.nan, x).mean(axis=1, dtype=float)
     y[1:][np.diff(rows) > 1] = np.nan
     # A sample is known only with all those that predict it.
     holes = np.convolve(np.r_[True, ~np.isfinite(y)], np.ones(_ORDER + 2))

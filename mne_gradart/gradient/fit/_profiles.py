@@ -20,7 +20,7 @@ def find_profiles(residual: Array, grid: Grid, usable: Array) -> tuple[Array, Ar
     weights = outlier_weights(power, usable)
     totals = np.bincount(numbers, weights, grid.n_slices)
     shares = (weights / np.maximum(totals, 1e-9)[numbers]).astype(np.float32)
-    fold = scipy.sparse.csr_array((shares, (numbers, np.arange(count))), (grid.n_slices, count))
+    fold = scipy.sparse.csc_array((shares, numbers, np.arange(count + 1)), (grid.n_slices, count))
     means = fold @ residual
     n_volumes = float(np.median(totals))
     if grid.n_slices < 3 or n_volumes < 1.5:

@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
-from ..._core import TINY, Array
+from ..._core import TINY, Array, median_row
 
 _N_BLOCKS = 32
 _LONGEST_PRODUCT = 700  # samples
@@ -72,15 +72,15 @@ def faded_in(columns: Array, evidence: Array) -> Array:
 
 def row_powers(rows: Array) -> Array:
     """Shape (2, n_rows): the power of each row, and that of its slopes."""
-    power = np.einsum("st,st->s", rows, rows).astype(float)
-    lagged = np.einsum("st,st->s", rows[:, 1:], rows[:, :-1])
+    power = np.matmul(rows[:, None], rows[..., None]).ravel().astype(float)
+    lagged = np.matmul(rows[:, None, 1:], rows[:, :-1, None]).ravel()
     return np.array([power, 2 * (power - lagged) - rows[:, 0] ** 2 - rows[:, -1] ** 2])
 
 
 def outlier_weights(powers: Array, usable: Array) -> Array:
     """1 for an epoch of ordinary `row_powers`, less for a wild one, 0 for one not `usable`."""
     powers = np.maximum(powers, 0) + TINY
-    limits = _OUTLIER * np.median(powers[:, usable], axis=1)
+    limits = _OUTLIER * median_row(powers.compress(usable, axis=1).T)
     return usable * np.minimum(1, (limits[:, None] / powers).min(axis=0))
 
 
@@ -105,7 +105,7 @@ def fit_rows(rows: Array, basis: Array, weights: Array, sfreq: float) -> Array:
         * np.einsum("bkt,bkt->kt", scatter, scatter).astype(float)
         / np.maximum(unexplained, 0.1)[:, None]
     )
-    noise = np.maximum(noise, 0.5 * np.median(noise, axis=0)) + TINY
+    noise = np.maximum(noise, 0.5 * median_row(noise)) + TINY
     spectra = cosine_transform(waveforms.astype(float))
     length = rows.shape[1]
     n_slow = max(min(round(2 * _SLOW_EEG * length / sfreq), _MOST_SLOW_COSINES, length // 3), 1)

@@ -46,10 +46,19 @@ def restore(spectrum: Array, grid: Grid) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Power in each frequency bin. `artefact` scatters about zero where there is none."""
+    """The power in each frequency bin, and for each group of bins what of it can be artefact."""
 
-    eeg: Array
-    artefact: Array
+    power: Array  # shape (n_groups, group_width)
+    floor: Array  # the level between the harmonics, which is the EEG's
+    share: Array  # of what exceeds that
+
+    def artefact_in(self, power: Array, groups: Array, n_bins: Array | int = 1) -> Array:
+        """Of the summed `power` of `n_bins` in these groups. It scatters about zero if none."""
+        return self.share[groups] * (power - n_bins * self.floor[groups])
+
+
+def group_width(grid: Grid) -> int:
+    return max(round(_RESOLUTION * transform_size(grid) / grid.sfreq), 8)
 
 
 def artefact_share(excess: Array, strength: Array, spread: float = _DEPTH_SPREAD) -> Array:
@@ -65,8 +74,7 @@ def artefact_share(excess: Array, strength: Array, spread: float = _DEPTH_SPREAD
 
 def split_power(spectrum: Array, stationary: Array, grid: Grid, *, after_movement: bool) -> Split:
     """Take the level between the harmonics for EEG, and what exceeds it for artefact."""
-    size = transform_size(grid)
-    width = max(round(_RESOLUTION * size / grid.sfreq), 8)
+    size, width = transform_size(grid), group_width(grid)
     n_groups = spectrum.size // width
     power = np.abs(spectrum[: n_groups * width]).reshape(n_groups, width)
     power *= power
@@ -77,9 +85,7 @@ def split_power(spectrum: Array, stationary: Array, grid: Grid, *, after_movemen
     excess = np.bincount(harmonic, np.maximum(groups - 1.3 * floor, 0))
     spread = _DEPTH_SPREAD_AFTER_MOVEMENT if after_movement else _DEPTH_SPREAD
     share = artefact_share(excess, _harmonic_levels(stationary, grid, len(excess)), spread)
-    artefact = power - (floor + TINY)[:, None].astype(power.dtype)
-    artefact *= (share[harmonic] * (harmonic > 0))[:, None].astype(power.dtype)
-    return Split(np.subtract(power, artefact, out=power).ravel(), artefact.ravel())
+    return Split(power, *np.array([floor + TINY, share[harmonic] * (harmonic > 0)], power.dtype))
 
 
 def _harmonic_levels(stationary: Array, grid: Grid, count: int) -> Array:

@@ -31,7 +31,8 @@ def fit_volume_remainder(residual: Array, grid: Grid, columns: Array, hidden: Ar
     draws = np.random.default_rng(0).standard_normal((len(rows), _N_NOISE_DRAWS))
     basis = orthonormal(np.c_[columns, draws], weights)
     spectra = scipy.fft.dct((basis * weights[:, None].astype(np.float32)).T @ rows, norm="ortho")
-    noise = np.sqrt(smooth_spectrum(np.mean(spectra[n_terms:] ** 2, axis=0)) + TINY)
+    noise = smooth_spectrum(np.mean(spectra[n_terms:] ** 2, axis=0))
+    noise = np.sqrt(noise + TINY).astype(np.float32)
     white, chance = np.split(scipy.fft.idct(spectra / noise, norm="ortho"), [n_terms])
     # Terms that are noise throughout, as most higher ones are, need no closer look.
     live = np.flatnonzero((np.mean(white**2, axis=1) > 1.25) | (np.arange(n_terms) < 2))
@@ -56,14 +57,12 @@ def _mend(rows: Array, volumes: Epochs, sfreq: float, hidden: Array) -> Array:
     """Fill what cannot be trusted with the other volumes' mean; return the usable rows."""
     ends = min(round(_UNSETTLED * sfreq), volumes.length // 4)
     holes = {}
-    bounds = np.searchsorted(hidden, volumes.starts[:, None] + [0, volumes.length]).tolist()
-    for index, (start, (first, last)) in enumerate(
-        zip(volumes.starts.tolist(), bounds, strict=True)
-    ):
-        if last > first or start < ends or start + volumes.length > volumes.n_times - ends:
-            samples = start + np.arange(volumes.length)
-            holes[index] = (samples < ends) | (samples >= volumes.n_times - ends)
-            holes[index][hidden[first:last] - start] = True
+    bounds = np.searchsorted(hidden, volumes.starts[:, None] + [0, volumes.length])
+    is_outer = (volumes.starts < ends) | (volumes.starts + volumes.length > volumes.n_times - ends)
+    for index in np.flatnonzero(is_outer | (bounds[:, 1] > bounds[:, 0])).tolist():
+        samples = volumes.starts[index] + np.arange(volumes.length)
+        holes[index] = (samples < ends) | (samples >= volumes.n_times - ends)
+        holes[index][hidden[slice(*bounds[index])] - volumes.starts[index]] = True
     usable = np.ones(len(rows), bool)
     usable[[index for index, hole in holes.items() if hole.mean() > 0.5]] = False
     counts = np.full(volumes.length, len(rows))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core import Array, Grid, comb_gain, decay_rate, double_average
-from ..fit import Split, transform_size
+from ..fit import Split, group_width, transform_size
 
 # Each band counts by its error in dB, so that weak gamma is not given up for strong alpha.
 _BAND_EDGES = (0.5, 30.0, 70.0, 140.0, 250.0, 500.0)  # Hz
@@ -34,41 +34,50 @@ class Combs:
     """Both combs on one grid's frequencies."""
 
     rates: tuple[Array, Array]
-    starts: Array  # of the runs of bins that lie in one cell
+    edges: Array  # of the runs of bins that lie in one cell and in one group of the `Split`
     cells: Array  # for each run, its band and the levels of its two rates, as one index
     counts: Array  # independent bins in each cell
 
-    def pool(self, power: Array) -> Array:
-        """The sum over each cell."""
-        count = np.searchsorted(self.starts, power.size)
-        return _by_cell(self.cells[:count], np.add.reduceat(power, self.starts[:count]))
+    def pool(self, split: Split) -> tuple[Array, Array]:
+        """The power of the EEG and of the artefact in each cell."""
+        starts = self.edges[:-1]
+        power = np.add.reduceat(split.power.ravel(), starts)
+        artefact = split.artefact_in(power, starts // split.power.shape[1], np.diff(self.edges))
+        return _by_cell(self.cells, power - artefact), _by_cell(self.cells, artefact)
 
 
 def combs_for(grid: Grid, volume_exponent: int) -> Combs:
     def build() -> Combs:
-        size = transform_size(grid)
+        size, width = transform_size(grid), group_width(grid)
         cycles = np.arange(size // 2 + 1) / size
-        cells = np.searchsorted(_BAND_EDGES, cycles * grid.sfreq)
+        bands = np.searchsorted(cycles * grid.sfreq, _BAND_EDGES, "right")
+        cells = np.repeat(
+            np.arange(len(_BAND_WEIGHTS), dtype="i4"), np.diff([0, *bands, cycles.size])
+        )
         rates = []
         for period, exponent in ((grid.slice_period, 2), (grid.volume_period, volume_exponent)):
-            rate = np.minimum(decay_rate(double_average(cycles, period, exponent)), 50)
-            rates.append(np.where(rate > 1e-30, rate, 0).astype(np.float32))
-            level = np.round(3 * np.log10(np.maximum(rate, _LEVELS[0]) / _LEVELS[0]))
-            cells = cells * len(_LEVELS) + level.astype(int)
-        starts = np.flatnonzero(np.diff(cells, prepend=-1))
+            rate = np.minimum(decay_rate(double_average(cycles, period, exponent, np.float32)), 50)
+            rates.append(rate * (rate > 1e-30))
+            level = np.rint(3 * np.log10(np.maximum(rate / float(_LEVELS[0]), 1)))
+            cells = cells * len(_LEVELS) + level.astype(cells.dtype)
+        is_edge = np.diff(cells, prepend=-1, append=-1)[: cells.size // width * width + 1] != 0
+        is_edge[::width] = True
+        edges = np.flatnonzero(is_edge).astype(np.int32)
         counts = _by_cell(cells, None) * grid.n_times / size
-        return Combs((rates[0], rates[1]), starts, cells[starts], counts)
+        return Combs((rates[0], rates[1]), edges, cells[edges[:-1]], counts)
 
     return grid.remember(("combs", volume_exponent), build)
 
 
 def choose_combs(split: Split, combs: Combs, wanted: tuple[Any, ...]) -> list[Comb]:
     """Fill in each "auto" of the slice and volume combs' (J, L)."""
-    eeg, artefact = combs.pool(split.eeg), combs.pool(split.artefact)
+    eeg, artefact = combs.pool(split)
     variance = eeg**2 / np.maximum(combs.counts, 1)
     tried: list[list[int]] = [_COARSE, _COARSE]
     for factors in (*_FINER, ()):
         best = _cheapest(eeg, artefact, variance, *map(_candidates, wanted, tried))
+        if not any(comb.n_iterations for comb in best):
+            break
         tried = [
             [round(float(f"{comb.n_iterations * factor:.3g}")) or 1 for factor in factors]
             if comb.n_iterations

@@ -117,7 +117,9 @@ class Sinusoids(Method):
             spectrum, context.artefact, grid, after_movement=context.prefit == "auto"
         )
         # Removing a bin gains its artefact and loses its EEG.
-        gain, eeg = split.artefact - split.eeg, split.eeg
+        artefact = split.artefact_in(split.power, np.arange(len(split.power))[:, None]).ravel()
+        eeg = split.power.ravel() - artefact
+        gain = artefact - eeg
         to_hz = grid.sfreq / size
         widest = (
             min(_WIDEST, grid.slice_frequency / 3) if self.half_width == "auto" else self.half_width
