@@ -12,6 +12,7 @@ import scipy
 from ..._core import TINY, Array, Grid
 from ._design import Design
 from ._fit import fit_artefact
+from ._slow import transient_curve
 
 _CROSSOVER = 30.0  # Hz: the QRS complex, the pulse artefact and the EEG's rhythms lie below
 # The slow part's power over the fast part's, in dB, between which the second fit fades in. Below,
@@ -27,10 +28,15 @@ def refit_fast_part(
     share = float(np.interp(_steepness(left[core], design.grid), _STEEP, (0, 1)))
     if not share:
         return artefact
+    # Nor do the slices' means hold all of so strong a signal: with the curve gone, less is taken.
+    curve = transient_curve(left[core], design.grid.slice_period)
+    x = artefact + left - np.pad(curve, (core.start, left.size - core.stop), "edge")
     sections = scipy.signal.butter(4, _CROSSOVER, fs=design.grid.sfreq, output="sos")
-    slow, slow_left = (scipy.signal.sosfiltfilt(sections, y).astype("f4") for y in (artefact, left))
-    fast = fit_artefact(artefact - slow + left - slow_left, core, design, hidden)
-    return artefact + share * (slow + fast - artefact)
+    slow, slow_x = (
+        scipy.signal.sosfiltfilt(sections, y).astype(np.float32)
+        for y in (fit_artefact(x, core, design, hidden), x)
+    )
+    return artefact + share * (slow + fit_artefact(x - slow_x, core, design, hidden) - artefact)
 
 
 def _steepness(x: Array, grid: Grid) -> float:

@@ -15,7 +15,7 @@ from ._regression import is_awkward
 from ._spectrum import artefact_share
 
 _DEEPEST = 0.03  # the modulation that an abrupt movement can cause
-_FADE = 0.1  # of a slice, by which its window reaches beyond each of its ends
+_FADE = 0.03  # of a slice, by which its window reaches beyond each of its ends
 _ORDER = 9  # slopes that predict the next
 _REACH = 3  # slow rows that the low-pass spans to each side
 # What shows the usual spectrum: of the EEG, in samples and in slices, and of the artefact.
