@@ -23,10 +23,13 @@ def check_n_jobs(n_jobs: object) -> None:
 
 
 def map_channels(
-    work: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None, label: str
+    work: Callable[[Item], Result], items: Sequence[Item], n_jobs: int | None, label: str = ""
 ) -> list[Result]:
-    """Call `work` on each item, in order. Threads share memory: `work` may write in place."""
-    quiet = not logging.getLogger("mne").isEnabledFor(logging.INFO)
+    """Call `work` on each item, in order. Threads share memory: `work` may write in place.
+
+    Only work with a `label` shows its progress.
+    """
+    quiet = not label or not logging.getLogger("mne").isEnabledFor(logging.INFO)
     # One BLAS thread each: the sums, and so the results, are then the same for any n_jobs.
     with threadpool_limits(1):
         pool = Parallel(n_jobs=n_jobs, require="sharedmem", return_as="generator")

@@ -158,6 +158,7 @@ def evaluate_pulse_correction(
     beats: Sequence[float] | Array | str | None = None,
     method: str | PulseMethod | None = None,
     picks: Any = None,
+    n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> PulseEvaluation:
     """Measure the beat-locked residual and the EEG that the method takes, at 1–30 Hz.
@@ -176,6 +177,8 @@ def evaluate_pulse_correction(
         If None, those two measures are NaN.
     picks : str | array-like | slice | None
         As for `correct_pulse`. A snapshot has its own `method` and `picks`.
+    n_jobs : int | None
+        The number of threads.
     verbose : bool | str | int | None
         MNE's logging level.
 
@@ -196,7 +199,7 @@ def evaluate_pulse_correction(
     >>> measures["locked_after_uv"] < measures["locked_before_uv"] / 5
     True
     """
-    return PulseEvaluation(**measure_pulse(raw, corrected, beats, method, picks))
+    return PulseEvaluation(**measure_pulse(raw, corrected, beats, method, picks, n_jobs))
 
 
 def _draw(figure: Figure, result: PulseEvaluation) -> None:

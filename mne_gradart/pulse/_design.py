@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core import Array
 from ._signal import apply_filter, calm_weights, roots, unit_scales, whitening_filter
@@ -62,6 +63,53 @@ def spline_design(beats: Array, knots: Array, n_times: int, rate: float) -> Any:
     )
 
 
-def for_each_beat(block: Array, n_beats: int) -> Any:
-    """The sparse matrix with `block` along its diagonal, once for each beat."""
-    return scipy.sparse.kron(scipy.sparse.eye_array(n_beats), block, format="csr")
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """The same few waveforms after each beat: a design whose only entries are dense blocks."""
+
+    blocks: Array  # shape (n_beats, n_lags, n_waveforms)
+    samples: Array  # shape (n_beats, n_lags): the rows of each block, which may overhang
+    n_times: int
+
+    @classmethod
+    def of(cls, splines: Any, waveforms: Array) -> Waves:
+        """The columns of `splines`, mixed for each beat into `waveforms`, shape (n_knots, n)."""
+        entries, n_knots = splines.tocoo(), len(waveforms)
+        beats, knots = np.divmod(entries.col, n_knots)
+        starts = np.full(splines.shape[1] // n_knots, splines.shape[0])
+        np.minimum.at(starts, beats, entries.row.astype(starts.dtype))
+        lags = entries.row - starts[beats]
+        samples = starts[:, None] + np.arange(lags.max() + 1)
+        stacked = scipy.sparse.coo_array(
+            (entries.data, (beats * samples.shape[1] + lags, knots)), (samples.size, n_knots)
+        )
+        return cls((stacked @ waveforms).reshape(*samples.shape, -1), samples, splines.shape[0])
+
+    def products(self, x: Array, delay: int = 0) -> Array:
+        """Each beat's with the channels `x`, rolled by `delay`: (n_beats, n_waveforms, n)."""
+        return self.blocks.swapaxes(1, 2) @ np.ascontiguousarray(x.T).take(
+            self.samples - delay, 0, mode="wrap"
+        )
+
+    def played(self, sizes: Array) -> Array:
+        """The channels that hold each waveform at `sizes`, which are shaped as `products`."""
+        count = self.samples.size
+        fold = scipy.sparse.csc_array(
+            (np.ones(count), self.samples.ravel() % self.n_times, np.arange(count + 1)),
+            (self.n_times, count),
+        )
+        return (fold @ (self.blocks @ sizes).reshape(count, -1)).T
+
+    def overlaps(self) -> Any:
+        """The sparse products of the columns, with a block for each two beats that meet."""
+        (n_beats, n_lags, size), starts = self.blocks.shape, self.samples[:, 0]
+        first, second = np.nonzero(np.abs(starts[:, None] - starts) < n_lags)
+        padded = np.pad(self.blocks, ((0, 0), (n_lags, n_lags), (0, 0)))
+        met = sliding_window_view(padded, n_lags, 1)[
+            second, n_lags + starts[first] - starts[second]
+        ]
+        rows = np.searchsorted(first, np.arange(n_beats + 1))
+        shape = (n_beats * size,) * 2
+        return scipy.sparse.bsr_array(
+            ((met @ self.blocks[first]).swapaxes(1, 2), second, rows), shape
+        )

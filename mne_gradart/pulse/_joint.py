@@ -13,7 +13,7 @@ import scipy
 
 from .._core import TINY, Array, Chosen, option
 from ._base import BeatMethod, Cycle, Signals
-from ._design import Whitener, for_each_beat, spline_design
+from ._design import Waves, Whitener, spline_design
 from ._signal import cut, match, roots, shrink, smooth, vertex
 from ._variation import Basis, fit_drift, fit_variation
 
@@ -90,20 +90,21 @@ class JointFit(BeatMethod):
             if not mean.rank:
                 return np.zeros_like(x), 0, 0
             whitener, basis = mean.whitener, Basis.around(mean.waveforms, mean.gram, knots)
-            each = for_each_beat(basis.waveforms, beats.size)
-            waves, white_waves = splines @ each, mean.white_splines @ each
+            waves, white_waves = (
+                Waves.of(s, basis.waveforms) for s in (splines, mean.white_splines)
+            )
             steady = whitener.mixing @ (_summed(splines, beats.size) @ mean.waveforms).T
-            residual = whitener.signals(x - steady)
+            residual = mean.white - (mean.design @ mean.waveforms).T
             if self.drift:
-                drift = fit_drift(residual, white_waves, beats.size)
-                steady += whitener.mixing @ (waves @ drift).T
-                residual -= (white_waves @ drift).T
+                drift = fit_drift(white_waves.products(residual))
+                steady += whitener.mixing @ waves.played(drift)
+                residual -= white_waves.played(drift)
             best, drawn, n_components = fit_variation(
                 basis.patterns.T @ residual, white_waves, basis, self.max_components, rng
             )
             patterns = whitener.mixing @ basis.patterns
-            background = x - steady - patterns @ (waves @ drawn).T
-        return steady + patterns @ (waves @ best).T, mean.rank, n_components
+            background = x - steady - patterns @ waves.played(drawn)
+        return steady + patterns @ waves.played(best), mean.rank, n_components
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,9 @@ class _MeanBeat:
     """The mean beat of the whitened channels."""
 
     whitener: Whitener
+    white: Array  # the channels, whitened
     white_splines: Any
+    design: Any  # those splines, summed over the beats
     gram: Array  # the products of one beat's whitened splines
     waveforms: Array  # shape (n_knots, n_channels)
     rank: int
@@ -120,10 +123,10 @@ class _MeanBeat:
     def fit(cls, eeg: Signals, background: Array, splines: Any, n_beats: int) -> _MeanBeat:
         whitener = Whitener.learn(background, eeg.rate, eeg.valid)
         white_splines = whitener.design(splines)
-        design = _summed(white_splines, n_beats)
+        white, design = whitener.signals(eeg.data), _summed(white_splines, n_beats)
         gram = (design.T @ design).toarray()
-        waveforms, rank = _fit_mean(gram, design.T @ whitener.signals(eeg.data).T)
-        return cls(whitener, white_splines, gram / n_beats, waveforms, rank)
+        waveforms, rank = _fit_mean(gram, design.T @ white.T)
+        return cls(whitener, white, white_splines, design, gram / n_beats, waveforms, rank)
 
 
 def _summed(splines: Any, n_beats: int) -> Any:
@@ -140,8 +143,7 @@ def _aligned(eeg: Signals, beats: Array, knots: Array) -> Array:
         mean = _MeanBeat.fit(eeg, background, splines, beats.size)
         if np.sum(mean.waveforms * (mean.gram @ mean.waveforms)) < _CLEAR_BEAT:
             break
-        white = mean.whitener.signals(eeg.data)
-        beats = beats + _shifts(white, mean.waveforms, mean.whitener, beats, knots, eeg.rate)
+        beats = beats + _shifts(mean, beats, knots, eeg.rate)
     return beats
 
 
@@ -171,11 +173,10 @@ def _fit_mean(gram: Array, products: Array) -> tuple[Array, int]:
     return waveforms @ right, values.size
 
 
-def _shifts(
-    white: Array, mean: Array, whitener: Whitener, beats: Array, knots: Array, rate: float
-) -> Array:
+def _shifts(mean: _MeanBeat, beats: Array, knots: Array, rate: float) -> Array:
     """Seconds by which to move each beat so that the mean beat fits it best."""
-    left, values, right = np.linalg.svd(mean, full_matrices=False)
+    white, whitener = mean.white, mean.whitener
+    left, values, right = np.linalg.svd(mean.waveforms, full_matrices=False)
     rank = np.count_nonzero(values > 1e-6 * values[0])
     lags = np.arange(round(knots[0] * rate), round(knots[-1] * rate))
     played = spline_design(np.array([-lags[0] / rate]), knots, lags.size, rate) @ left[:, :rank]

@@ -9,7 +9,16 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._core import TINY, Array, check_raw, good_eeg, matching_picks, resolve_step
+from .._core import (
+    TINY,
+    Array,
+    check_n_jobs,
+    check_raw,
+    good_eeg,
+    map_channels,
+    matching_picks,
+    resolve_step,
+)
 from ._base import PulseMethod, Signals
 from ._cycle import locate_cycle
 from ._given import shown_beats
@@ -39,7 +48,11 @@ class PulseSnapshot:
 
 
 def snapshot_pulse(
-    raw: mne.io.BaseRaw, method: str | PulseMethod | None = None, *, picks: Any = None
+    raw: mne.io.BaseRaw,
+    method: str | PulseMethod | None = None,
+    *,
+    picks: Any = None,
+    n_jobs: int | None = None,
 ) -> PulseSnapshot:
     """Keep what `evaluate_pulse_correction` needs of a recording about to be corrected in place.
 
@@ -47,7 +60,7 @@ def snapshot_pulse(
     ----------
     raw : mne.io.Raw
         The recording before pulse correction.
-    method, picks
+    method, picks, n_jobs
         As they will be given to `correct_pulse`.
 
     Returns
@@ -56,17 +69,22 @@ def snapshot_pulse(
         To be given to `evaluate_pulse_correction` in place of `raw`.
     """
     check_raw(raw)
+    check_n_jobs(n_jobs)
     step = None if method is None else resolve_step(PULSE_METHODS, "pulse method", method)
     # A method without beats leaves none in its record, and afterwards they may not be found.
     find = step is not None and not step.needs_beats
-    return _snapshot(raw, step, picks, search_heartbeats(raw).beats if find else None)
+    return _snapshot(raw, step, picks, search_heartbeats(raw).beats if find else None, n_jobs)
 
 
 def _snapshot(
-    raw: mne.io.BaseRaw, step: PulseMethod | None, picks: Any, beats: Array | None
+    raw: mne.io.BaseRaw,
+    step: PulseMethod | None,
+    picks: Any,
+    beats: Array | None,
+    n_jobs: int | None,
 ) -> PulseSnapshot:
     header = mne.io.RawArray(np.zeros((len(raw.ch_names), 1)), raw.info, verbose="error")
-    problem = read_problem(raw, step or MeanBeat(), picks)
+    problem = read_problem(raw, step or MeanBeat(), picks, n_jobs)
     return PulseSnapshot(problem, step, header, raw.n_times, beats)
 
 
@@ -76,15 +94,17 @@ def measure_pulse(
     beats: Sequence[float] | Array | str | None,
     method: str | PulseMethod | None,
     picks: Any,
+    n_jobs: int | None = None,
 ) -> dict[str, Any]:
     """The attributes of a `PulseEvaluation`, for the arguments of `evaluate_pulse_correction`."""
     check_raw(corrected, "corrected")
+    check_n_jobs(n_jobs)
     if not isinstance(raw, PulseSnapshot):
         check_raw(raw)
         step = None if method is None else resolve_step(PULSE_METHODS, "pulse method", method)
         beats = search_heartbeats(raw).beats if beats is None else shown_beats(raw, beats)
-        raw = _snapshot(raw, step, picks, beats)
-    problem, after = raw._problem, _read_corrected(raw, corrected)
+        raw = _snapshot(raw, step, picks, beats, n_jobs)
+    problem, after = raw._problem, _read_corrected(raw, corrected, n_jobs)
     if beats is None and raw._beats is None:
         raise ValueError("A snapshot holds no heartbeats. Give beats, such as record.beats.")
     times = shown_beats(corrected, raw._beats if beats is None else beats)
@@ -102,8 +122,7 @@ def measure_pulse(
         near = times[(times * rate >= span.start) & (times * rate < span.stop)] - span.start / rate
         part, clean = _excerpt(problem, span), _excerpt(replace(problem, eeg=after), span)
         sham = _sham_beats(near, (span.stop - span.start) / rate, 0)
-        lost[0] = _sham_loss(clean, sham, new[:, span], weights[span])
-        lost[1] = _probe_loss(part, clean.eeg.signals, near, weights[span])
+        lost[:] = _losses(part, clean, near, sham, weights[span], n_jobs)
     return dict(
         ch_names=[raw._header.ch_names[pick] for pick in problem.eeg.picks[rows]],
         summarised=good_eeg(raw._header.info, problem.eeg.picks[rows]),
@@ -118,7 +137,9 @@ def measure_pulse(
     )
 
 
-def _read_corrected(snapshot: PulseSnapshot, corrected: mne.io.BaseRaw) -> WorkingCopy:
+def _read_corrected(
+    snapshot: PulseSnapshot, corrected: mne.io.BaseRaw, n_jobs: int | None
+) -> WorkingCopy:
     problem, header = snapshot._problem, snapshot._header
     names = [header.ch_names[pick] for pick in problem.eeg.picks]
     picks = matching_picks(corrected, "corrected", header, names, aligned=False)
@@ -127,7 +148,7 @@ def _read_corrected(snapshot: PulseSnapshot, corrected: mne.io.BaseRaw) -> Worki
             f"corrected has {corrected.n_times} samples and raw {snapshot._n_times}. Measure the "
             "correction before cropping, or crop both alike."
         )
-    after = read_working_copy(corrected, picks, problem.method._rate)
+    after = read_working_copy(corrected, picks, problem.method._rate, n_jobs)
     if lost := [corrected.ch_names[pick] for pick in np.setdiff1d(picks, after.picks)]:
         raise ValueError(f"{lost} are flat in corrected but not in raw. Drop them from both.")
     return replace(after, picks=problem.eeg.picks)
@@ -180,24 +201,32 @@ def _product(a: Array, b: Array, weights: Array) -> Array:
     return np.einsum("ct,ct,t->c", a, b, weights)
 
 
-def _sham_loss(clean: Problem, sham: Array, eeg: Array, weights: Array) -> Array:
-    """The power that the method takes from corrected EEG, where no artefact is, over the EEG's."""
-    if clean.loops is not None:
-        clean = replace(clean, loops=_holding(clean.loops, clean.loops.signals.data[:, ::-1]))
-    taken = _in_band(clean.estimate(sham)[0][clean.rows], clean.eeg.signals.rate)
-    return _product(taken, taken, weights) / _product(eeg, eeg, weights)
+def _losses(
+    problem: Problem, clean: Problem, beats: Array, sham: Array, weights: Array, n_jobs: int | None
+) -> tuple[Array, Array]:
+    """Run the method again, to see what it takes of the EEG.
 
-
-def _probe_loss(problem: Problem, after: Signals, beats: Array, weights: Array) -> Array:
-    """The share of added EEG that goes with the artefact. The EEG played backwards serves."""
+    First the power that it takes from the `clean` EEG, where no artefact is, over the EEG's; then
+    the share of added EEG that goes with the artefact. The EEG played backwards serves as that.
+    """
+    after = clean.eeg.signals
     probe = _PROBE * (after.data * np.sqrt(weights, dtype=np.float32))[:, ::-1]
     # Backwards, a steady heart's harmonics are still emptied: a slightly slower pace moves them.
     samples = np.arange(weights.size)
     probe = np.array([np.interp(samples / _SHAM_PACE, samples, row) for row in probe], np.float32)
     probed = replace(problem, eeg=_holding(problem.eeg, problem.eeg.signals.data + probe))
-    extra = probed.estimate(beats)[0] - problem.estimate(beats)[0]
-    taken, probe = (_in_band(x[problem.rows], after.rate) for x in (extra, probe))
-    return _product(taken, probe, weights) / _product(probe, probe, weights)
+    if clean.loops is not None:
+        clean = replace(clean, loops=_holding(clean.loops, clean.loops.signals.data[:, ::-1]))
+    runs = [(probed, beats), (problem, beats), (clean, sham)]
+    with_probe, without, taken = map_channels(lambda run: run[0].estimate(run[1])[0], runs, n_jobs)
+    eeg, taken, probe, extra = (
+        _in_band(x[problem.rows], after.rate)
+        for x in (after.data, taken, probe, with_probe - without)
+    )
+    return (
+        _product(taken, taken, weights) / _product(eeg, eeg, weights),
+        _product(extra, probe, weights) / _product(probe, probe, weights),
+    )
 
 
 def _holding(copy: WorkingCopy, data: Array) -> WorkingCopy:

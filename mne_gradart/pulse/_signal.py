@@ -54,7 +54,8 @@ def vertex(before: Array, peak: Array, after: Array) -> Array:
 
 def unit_scales(x: Array) -> Array:
     """Each channel's typical size, shape (n_channels, 1), which a burst does not inflate."""
-    sizes = [max(np.percentile(np.abs(row), 75), 0.01 * row.std(), TINY) for row in x]
+    at = 3 * (x.shape[1] - 1) // 4
+    sizes = [max(np.partition(np.abs(row), at)[at], 0.01 * row.std(), TINY) for row in x]
     return np.array(sizes, float)[:, None]
 
 
@@ -75,8 +76,8 @@ def whitening_filter(x: Array, rate: float, floor: float = 3e-3) -> Array:
     """
     order = round(_PREDICTION_SPAN * rate)
     n_times = x.shape[1]
-    lagged = np.array(
-        [np.einsum("ct,ct->", x[:, lag:], x[:, : n_times - lag]) for lag in range(order + 1)]
+    lagged = np.sum(
+        [[row[lag:] @ row[: n_times - lag] for lag in range(order + 1)] for row in x], 0
     )
     lagged[0] = lagged[0] * (1 + floor) + TINY
     return np.r_[1, -scipy.linalg.solve_toeplitz(lagged[:-1], lagged[1:])]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -154,22 +155,19 @@ def _matches(size: Array, shape: Array) -> Array:
 
 def _best_sequence(times: Array, merits: Array, expected: Array) -> Array:
     """The candidates whose merits most outweigh the oddness of their intervals."""
-    totals, previous = merits - _TOO_SHORT, np.full(times.size, -1)
-    leaders = np.zeros(times.size, int)  # the best end of a sequence, up to each candidate
-    firsts = np.searchsorted(times, times - LONGEST_INTERVAL)
-    lasts = np.searchsorted(times, times - REFRACTORY)
-    for index, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
-        options = np.r_[leaders[first - 1 : first], first:last] if first else np.arange(last)
-        if options.size:
-            oddness = np.log((times[index] - times[options]) / expected[index])
-            limits = np.where(oddness < 0, _TOO_SHORT, _TOO_LONG)
-            reached = totals[options] - np.minimum(oddness**2, limits)
-            if reached.max() + merits[index] > totals[index]:
-                totals[index] = reached.max() + merits[index]
-                previous[index] = options[np.argmax(reached)]
+    at, totals, previous = times.tolist(), (merits - _TOO_SHORT).tolist(), [-1] * times.size
+    leaders = [0] * times.size  # the best end of a sequence, up to each candidate
+    reach = np.searchsorted(times, times[:, None] - [LONGEST_INTERVAL, REFRACTORY]).tolist()
+    for index, (first, last) in enumerate(reach):
+        merit, usual = merits.item(index), expected.item(index)
+        for option in (*leaders[max(first - 1, 0) : first], *range(first, last)):
+            oddness = math.log((at[index] - at[option]) / usual)
+            reached = totals[option] - min(oddness**2, _TOO_SHORT if oddness < 0 else _TOO_LONG)
+            if reached + merit > totals[index]:
+                totals[index], previous[index] = reached + merit, option
         leader = leaders[max(index - 1, 0)]
         leaders[index] = index if totals[index] >= totals[leader] else leader
-    chosen = list(leaders[-1:])
+    chosen = leaders[-1:]
     while chosen and previous[chosen[-1]] >= 0:
         chosen.append(previous[chosen[-1]])
     return np.array(chosen[::-1], int)

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from .._core import TINY, Array
+from ._design import Waves
 from ._signal import roots, shrink
 
 _MOST_PATTERNS, _MOST_WAVEFORMS = 10, 20
@@ -63,14 +64,9 @@ class Basis:
         return [scipy.linalg.orth(span.T, rcond=1e-8) for span in spans]
 
 
-def _per_beat(design: Any, x: Array, n_beats: int) -> Array:
-    """Each beat's products with the waveforms, shape (n_beats, n_waveforms, n_channels)."""
-    return (design.T @ x.T).reshape(n_beats, -1, len(x))
-
-
-def fit_drift(residual: Array, design: Any, n_beats: int) -> Array:
-    """Slow changes of the beat in any channel, shape (n_beats * n_waveforms, n_channels)."""
-    spectrum = scipy.fft.dct(_per_beat(design, residual, n_beats), axis=0, norm="ortho")
+def fit_drift(products: Array) -> Array:
+    """The slow changes in each beat's `products`, shape (n_beats, n_waveforms, n_channels)."""
+    spectrum, n_beats = scipy.fft.dct(products, axis=0, norm="ortho"), len(products)
     drift = np.zeros_like(spectrum)
     fastest = int(_FASTEST_DRIFT * n_beats)
     _, n_waveforms, n_channels = spectrum.shape
@@ -89,26 +85,26 @@ def fit_drift(residual: Array, design: Any, n_beats: int) -> Array:
             kept = ((left * values) @ right).reshape(n_waveforms, -1, n_channels).swapaxes(0, 1)
             drift[band] = size * back_in_time @ kept @ back_in_space
             low = band.stop
-    return scipy.fft.idct(drift, axis=0, norm="ortho").reshape(-1, n_channels)
+    return scipy.fft.idct(drift, axis=0, norm="ortho")
 
 
 def fit_variation(
-    sources: Array, design: Any, basis: Basis, most: int, rng: np.random.Generator
+    sources: Array, waves: Waves, basis: Basis, most: int, rng: np.random.Generator
 ) -> tuple[Array, Array, int]:
-    """Each beat's own change, shape (n_beats * n_waveforms, n_patterns).
+    """Each beat's own change, shape (n_beats, n_waveforms, n_patterns).
 
     Returns the best estimate; a random draw from the likely ones, which leaves the EEG its full
     variance for the next round to learn from; and the number of modes.
     """
-    n_patterns, n_beats = len(sources), design.shape[1] // basis.waveforms.shape[1]
-    best = drawn = np.zeros((design.shape[1], n_patterns))
+    products = waves.products(sources)
+    best = drawn = np.zeros_like(products)
+    n_beats = len(products)
     if n_beats < _FEWEST_BEATS or not most:
         return best, drawn, 0
-    products = _per_beat(design, sources, n_beats).reshape(n_beats, -1)
-    overlaps = (design.T @ design).tobsr((basis.waveforms.shape[1],) * 2)
+    products, overlaps = products.reshape(n_beats, -1), waves.overlaps()
     subspaces, n_modes = basis.subspaces(), 0
     for _ in range(2):
-        chance = _chance_covariance(sources - (design @ drawn).T, design, n_beats)
+        chance = _chance_covariance(sources - waves.played(drawn), waves)
         shapes, filters, variances = _modes(products, chance, subspaces, most)
         if not (n_modes := variances.size):
             return np.zeros_like(best), np.zeros_like(best), 0
@@ -138,14 +134,12 @@ def _coupling(overlaps: Any, filters: Array, shapes: Array) -> Any:
     return scipy.sparse.bsr_array((blocks, overlaps.indices, overlaps.indptr), (size, size))
 
 
-def _chance_covariance(eeg: Array, design: Any, n_beats: int) -> Array:
+def _chance_covariance(eeg: Array, waves: Waves) -> Array:
     """The covariance of the per-beat products when the beats are at sham times."""
-    interval = eeg.shape[1] / n_beats
+    interval = eeg.shape[1] / len(waves.blocks)
     shifts = np.round((np.arange(_SHAM_SHIFTS) + 0.5) / _SHAM_SHIFTS * interval).astype(int)
-    twice, n_times, rows = np.vstack([eeg.T, eeg.T]), eeg.shape[1], design.T.tocsr()
-    sham = np.vstack(
-        [(rows @ twice[n_times - by :][:n_times]).reshape(n_beats, -1) for by in shifts]
-    )
+    eeg = np.asfortranarray(eeg)
+    sham = np.vstack([waves.products(eeg, by).reshape(len(waves.blocks), -1) for by in shifts])
     return sham.T @ sham / len(sham)
 
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
 
 from .._core import (
     Array,
@@ -15,6 +13,7 @@ from .._core import (
     find_breaks,
     flagged_samples,
     interpolate,
+    map_channels,
     samples_of,
     true_runs,
 )
@@ -61,10 +60,9 @@ def read_working_copy(
             if raw.preload
             else raw.get_data(block, verbose="error")
         )
-        with threadpool_limits(1):
-            reduced = Parallel(n_jobs=n_jobs, require="sharedmem")(
-                delayed(_reduce)(x, sfreq, factor, breaks, keep_clipped, left_in) for x in rows
-            )
+        reduced = map_channels(
+            lambda x: _reduce(x, sfreq, factor, breaks, keep_clipped, left_in), list(rows), n_jobs
+        )
         for pick, (slow, gaps) in zip(block.tolist(), reduced, strict=True):
             if gaps.size:
                 unusable[pick] = gaps
