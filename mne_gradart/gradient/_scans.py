@@ -57,7 +57,7 @@ def correct_scans(
         gains = [outcome.gains for outcome in found if outcome.gains is not None]
         moved.append(read_gains(gains, scan, scan_grid(scan, sfreq)))
     faults += as_faults({"untimed": untimed}, 0, sfreq, None)
-    faults += remove_offsets(raw, indices, timing, faults, chosen, recipe.prefit == "auto")
+    faults += remove_offsets(raw, indices, timing, faults, chosen, recipe.prefit == "auto", n_jobs)
     findings = judge_band(errors, judges, faulty_channels(faults, judges, timing), timing)
     ends = [(at, at) for scan in timing.scans for at in scan.gradients]
     unknown = np.reshape([*timing.untimed, *ends], (-1, 2)) + np.array([-_SETTLING, _SETTLING])

@@ -6,13 +6,13 @@ second, decays through the amplifier's high-pass filter, and does the reverse wh
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import cycle, pairwise
 
 import numpy as np
 import scipy
 
-from ..._core import TINY, Array
+from ..._core import TINY, Array, map_channels
 
 _RATE = 100.0  # Hz at which the offset is fitted
 _BEFORE, _AFTER = 3.0, 30.0  # seconds around each end that are fitted
@@ -59,29 +59,23 @@ class Offset:
 
     def subtract(self, x: Array, sfreq: float, spared: Array) -> None:
         """In place, and not from the `spared` samples."""
-
-        def take(start: float, stop: float, shape: Callable[[Array], Array]) -> None:
-            first, last = np.clip(np.ceil(np.array([start, stop]) * sfreq), 0, x.size).astype(int)
-            for at in range(first, last, _BLOCK):
-                span = slice(at, min(at + _BLOCK, last))
-                x[span] -= shape(np.arange(span.start, span.stop) / sfreq) * ~spared[span]
-
-        def slow(times: Array) -> Array:
-            """The plateau with sharp steps, which is all that there is away from the ends."""
-            is_over = times >= end
-            size = np.where(is_over, np.expm1(-self.decay * (end - begin)), times >= begin)
-            return (
-                self.sizes[0] * size * np.exp(-self.decay * (times - np.where(is_over, end, begin)))
-            )
-
-        def edges(times: Array) -> Array:
-            shapes = np.vstack([_plateau(times, self.ends, self.decay), _edges(times, self.ends)])
-            return self.sizes @ shapes - slow(times)
-
         (begin, end), before, after = self.ends, _SETTLED * _BLUR, _SETTLED * _RISES[-1]
-        take(begin, end + (_SETTLED / self.decay if self.decay else 0), slow)
-        take(begin - before, min(begin + after, end - before), edges)
-        take(end - before, end + after, edges)
+
+        def at(times: Array) -> Array:
+            shapes = np.vstack([_plateau(times, self.ends, self.decay), _edges(times, self.ends)])
+            return self.sizes @ shapes
+
+        fading = np.exp(-self.decay * np.arange(_BLOCK) / sfreq)
+        last = end + max(_SETTLED / self.decay if self.decay else 0, after)
+        bounds = [begin - before, min(begin + after, end - before), end - before, end + after, last]
+        samples = np.clip(np.ceil(np.array(bounds) * sfreq), 0, x.size).astype(int)
+        # Away from the two steps, the offset only decays.
+        for (first, stop), is_step in zip(pairwise(samples), cycle([True, False])):
+            for start in range(first, stop, _BLOCK):
+                span = slice(start, min(start + _BLOCK, stop))
+                times = np.arange(start, span.stop if is_step else start + 1) / sfreq
+                shape = at(times) if is_step else at(times) * fading[: span.stop - start]
+                np.subtract(x[span], shape, out=x[span], where=~spared[span])
 
 
 def read_trace(x: Array, sfreq: float, ends: Array, unknown: Array) -> Trace | None:
@@ -119,7 +113,7 @@ def read_trace(x: Array, sfreq: float, ends: Array, unknown: Array) -> Trace | N
     return Trace(times[rows], ends, known, taps, white, steps / scatter, chance / scatter)
 
 
-def fit_offsets(traces: list[Trace]) -> list[Offset | None]:
+def fit_offsets(traces: list[Trace], n_jobs: int | None = None) -> list[Offset | None]:
     """The offset of each channel that has one, on its own evidence or on that of the rest."""
     shares = np.array([float(_is_stepped([trace])) for trace in traces])
     n_ends = max((trace.steps.size for trace in traces), default=0)
@@ -127,7 +121,8 @@ def fit_offsets(traces: list[Trace]) -> list[Offset | None]:
     if len(rest) > 1 and (shares.mean() > 0.5 or _is_stepped([traces[k] for k in rest])):
         power = n_ends * np.mean([traces[k].steps.mean() ** 2 for k in rest])
         shares[rest] = max(1 - 1 / power, 0)
-    fits = {k: _fit(traces[k]) for k in np.flatnonzero(shares).tolist()}
+    stepped = np.flatnonzero(shares).tolist()
+    fits = dict(zip(stepped, map_channels(lambda k: _fit(traces[k]), stepped, n_jobs), strict=True))
     offsets: list[Offset | None] = [None] * len(traces)
     for k, (errors, sizes) in fits.items():
         # Channels mostly share a filter, which those with a large offset show best.
