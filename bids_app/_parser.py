@@ -143,5 +143,5 @@ def _add_running(parser: argparse.ArgumentParser) -> None:
         "--work-dir",
         type=Path,
         metavar="DIR",
-        help="a folder for scratch files, 8 bytes a sample (default: inside the output folder)",
+        help="a folder for scratch files, 4 bytes a sample (default: inside the output folder)",
     )

@@ -131,9 +131,16 @@ def _correct(
     beats = listed_beats(raw, source.events, settings.beats)
     timing = settings.method and find_timing(raw, source.events, source.bold, settings)
     with failing_as(file_error=Exit.CANNOT_CREATE):
-        check_space(scratch, raw, settings, remedy="name another disk with --work-dir")
+        check_space(scratch, raw, settings, single=True, remedy="name another disk with --work-dir")
     outcome = run_pipeline(
-        raw, settings, timing=timing, beats=beats, scratch=scratch, evaluate=True, n_jobs=job.n_jobs
+        raw,
+        settings,
+        timing=timing,
+        beats=beats,
+        scratch=scratch,
+        single=True,
+        evaluate=True,
+        n_jobs=job.n_jobs,
     )
     messages.extend(text for text in outcome.warnings if text not in messages)
     with writing(job.output.root):

@@ -60,9 +60,16 @@ def voltage_picks(info: mne.Info, picks: Any = None) -> Array:
 
 
 def writable_raw(
-    raw: mne.io.BaseRaw, *, copy: bool, memmap: str | os.PathLike[str] | None = None
+    raw: mne.io.BaseRaw,
+    *,
+    copy: bool,
+    memmap: str | os.PathLike[str] | None = None,
+    single: bool = False,
 ) -> mne.io.BaseRaw:
-    """The Raw to write results into, loaded, and backed by the file `memmap` if one is named."""
+    """The Raw to write results into, loaded, and backed by the file `memmap` if one is named.
+
+    If `single`, what is not loaded yet is loaded in single precision.
+    """
     if memmap is not None:
         if raw.preload:
             raise ValueError(
@@ -72,7 +79,12 @@ def writable_raw(
         if os.path.lexists(memmap):
             raise FileExistsError(f"memmap={os.fspath(memmap)!r} exists. Name a new file.")
     target = raw.copy() if copy else raw
-    if not target.preload:
+    if single and not target.preload:
+        shape = (len(raw.ch_names), int(raw.n_times))
+        target._preload_data(
+            np.memmap(memmap, "f4", "w+", 0, shape) if memmap else np.empty(shape, "f4")
+        )
+    elif not target.preload:
         target._preload_data(True if memmap is None else os.fspath(memmap))
     return target
 
@@ -80,6 +92,12 @@ def writable_raw(
 def samples_of(raw: mne.io.BaseRaw) -> Array:
     """The samples of a loaded Raw, shape (n_channels, n_times): a view, so writes reach the Raw."""
     return np.asarray(raw._data)
+
+
+def in_double_precision(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """In place, as MNE's filters need it."""
+    raw._data = raw._data.astype(float, copy=False)
+    return raw
 
 
 def original_unit(raw: mne.io.BaseRaw, name: str) -> str:

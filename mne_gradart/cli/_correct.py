@@ -57,7 +57,7 @@ def correct(args: argparse.Namespace, command: list[str], warnings: list[str]) -
     with failing_as(file_error=Exit.CANNOT_CREATE):
         _check_outputs([*planned, report] if args.report else planned, inputs, args.overwrite)
         with staging_folder(args.output) as folder:
-            check_space(folder, inputs.raw, settings, with_result=True)
+            check_space(folder, inputs.raw, settings, single=True, with_result=True)
             staged, verdict = _correct_into(folder, args, settings, inputs, command, warnings)
             gc.collect()  # Windows cannot delete the scratch files while they are mapped
             if not args.overwrite:
@@ -121,6 +121,7 @@ def _correct_into(
         timing=inputs.timing,
         reference=inputs.reference,
         scratch=folder,
+        single=True,
         evaluate=args.report,
         n_jobs=args.n_jobs or default_n_jobs(),
     )

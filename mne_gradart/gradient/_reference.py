@@ -48,7 +48,7 @@ class Reference:
         pick = self._source.ch_names.index(name)
         pieces = [self._source.get_data([pick], span.start, span.stop)[0] for span in self._spans]
         return tuple(
-            piece[start:stop]
+            piece[start:stop].astype(float)
             for piece in pieces
             for start, stop in true_runs(np.isfinite(piece))
             if stop - start >= self._shortest

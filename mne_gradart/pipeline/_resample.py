@@ -115,7 +115,7 @@ def resample(
 def _resample_part(x: Array, start: int, stop: int, change: Resampling, taps: Array) -> Array:
     """The new samples that lie within ``x[start:stop]``, made from those samples alone."""
     lead = start % change.down  # back to where an old and a new sample coincide
-    part = np.pad(x[start:stop], (lead, 0), "edge")
+    part = np.pad(x[start:stop], (lead, 0), "edge").astype(float, copy=False)
     # The filter's phases differ slightly in gain, which would turn a large offset into a tone.
     offset = part[np.argmax(np.isfinite(part))]
     part -= offset

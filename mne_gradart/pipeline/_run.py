@@ -20,6 +20,7 @@ from .._core import (
     Array,
     annotation_onsets,
     check_raw,
+    samples_of,
     set_channel_roles,
     voltage_picks,
     writable_raw,
@@ -70,6 +71,8 @@ class Outcome:
         Whether the result can be used. It is None without a gradient correction.
     marked_bad : tuple of str
         The channels that the steps added to ``info["bads"]``.
+    single : bool
+        Whether the samples were kept in single precision.
     """
 
     raw: mne.io.BaseRaw
@@ -85,6 +88,7 @@ class Outcome:
     warnings: tuple[str, ...]
     verdict: Verdict | None = None
     marked_bad: tuple[str, ...] = ()
+    single: bool = False
 
     @property
     def beats(self) -> Array:
@@ -136,6 +140,7 @@ def check_space(
     raw: mne.io.BaseRaw,
     settings: Settings,
     *,
+    single: bool = False,
     with_result: bool = False,
     remedy: str = "use another disk",
 ) -> None:
@@ -143,7 +148,7 @@ def check_space(
 
     Parameters
     ----------
-    scratch, raw, settings
+    scratch, raw, settings, single
         As they will be given to `run_pipeline`. The folder must exist.
     with_result : bool
         Whether the corrected recording will be written to the same disk.
@@ -151,7 +156,7 @@ def check_space(
         What the message advises beside freeing space.
     """
     resampled = min(1, (settings.resample or 0) / raw.info["sfreq"])
-    bytes_a_sample = 8 * (1 + resampled) + 4 * with_result * (resampled or 1)
+    bytes_a_sample = (4 if single else 8) + 8 * resampled + 4 * with_result * (resampled or 1)
     needed = bytes_a_sample * len(raw.ch_names) * int(raw.n_times)
     if needed > (free := shutil.disk_usage(scratch).free):
         raise OSError(
@@ -168,6 +173,7 @@ def run_pipeline(
     beats: Array | None = None,
     reference: mne.io.BaseRaw | None = None,
     scratch: Path | None = None,
+    single: bool = False,
     evaluate: bool = False,
     n_jobs: int | None = None,
 ) -> Outcome:
@@ -186,6 +192,9 @@ def run_pipeline(
     scratch : Path | None
         An empty folder for the files that back the result in place of memory. Keep it for as
         long as the result is in use.
+    single : bool
+        Whether to load `raw`, if it is not loaded yet, in single precision. That takes half the
+        space, and is as much as a written file keeps. MNE's own filters refuse such a result.
     evaluate : bool
         Whether to measure the correction, for a report.
     n_jobs : int | None
@@ -214,10 +223,10 @@ def run_pipeline(
     messages: list[str] = []
     gradient = pulse = measured = pulse_measured = verdict = None
     with collected_warnings(messages):
-        if settings.method is None:
-            result = writable_raw(raw, copy=True, memmap=memmap)
-        else:
-            result, gradient = _correct_gradient(raw, settings, timing, reference, memmap, n_jobs)
+        result = writable_raw(raw, copy=True, memmap=memmap, single=single)
+        single = samples_of(result).dtype == np.float32
+        if settings.method is not None:
+            gradient = _correct_gradient(result, settings, timing, reference, n_jobs)
             if evaluate:
                 scope = gradient.timing, voltage_picks(raw.info, list(gradient.channels)), n_jobs
                 measured = _measured(partial(evaluation.measure_correction, raw, result, *scope))
@@ -256,6 +265,7 @@ def run_pipeline(
         warnings=tuple(dict.fromkeys([*messages, *recorded])),
         verdict=verdict,
         marked_bad=tuple(name for name in result.info["bads"] if name not in raw.info["bads"]),
+        single=single,
     )
 
 
@@ -276,9 +286,9 @@ def _correct_gradient(
     settings: Settings,
     timing: ScannerTiming | None,
     reference: mne.io.BaseRaw | None,
-    memmap: Path | None,
     n_jobs: int | None,
-) -> tuple[mne.io.BaseRaw, GradientRecord]:
+) -> GradientRecord:
+    """Correct `raw` in place."""
     return correct_gradient_with_record(
         raw,
         settings.method,
@@ -290,9 +300,9 @@ def _correct_gradient(
         cleanup=settings.cleanup,
         protect_transients=settings.protect_transients,
         reference=reference,
-        memmap=memmap,
+        copy=False,
         n_jobs=n_jobs,
-    )
+    )[1]
 
 
 def _is_ruined(record: GradientRecord, raw: mne.io.BaseRaw) -> bool:
@@ -318,23 +328,13 @@ def _correct_pulse(
     method, picks = settings.pulse, settings.picks and list(settings.picks)
     if beats is None and settings.ecg is not None:
         beats = find_heartbeats(raw, ch_name=settings.ecg, heart_rate=settings.heart_rate)
-    before = (
-        _measured(lambda: evaluation.snapshot_pulse(raw, method, picks=picks)) if evaluate else None
-    )
+    scope: dict[str, Any] = {"method": method, "picks": picks, "n_jobs": n_jobs}
+    before = _measured(partial(evaluation.snapshot_pulse, raw, **scope)) if evaluate else None
     _, record = correct_pulse_with_record(
-        raw,
-        method,
-        beats=beats,
-        heart_rate=settings.heart_rate,
-        picks=picks,
-        copy=False,
-        n_jobs=n_jobs,
+        raw, beats=beats, heart_rate=settings.heart_rate, copy=False, **scope
     )
     if before is None:
         return record, None
     used = record.beats if record.beats.size else None
-    return record, _measured(
-        lambda: evaluation.evaluate_pulse_correction(
-            before, raw, beats=used, method=method, picks=picks
-        )
-    )
+    measure = partial(evaluation.evaluate_pulse_correction, before, raw, beats=used, **scope)
+    return record, _measured(measure)

@@ -75,6 +75,7 @@ def build_provenance(
             "recording": {
                 "sfreq": outcome.input_sfreq,
                 "n_times": outcome.input_n_times,
+                "precision": "single" if outcome.single else "double",
                 "channel_types": dict(zip(raw.ch_names, raw.get_channel_types(), strict=True)),
                 "bad_channels": [
                     name for name in raw.info["bads"] if name not in outcome.marked_bad

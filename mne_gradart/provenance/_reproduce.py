@@ -9,7 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._core import annotate, set_channel_roles
+from .._core import annotate, in_double_precision, set_channel_roles
 from ..io import read_recording, recording_files
 from ..pipeline import Mark, Settings, run_pipeline
 from ..timing import ScannerTiming
@@ -59,6 +59,7 @@ def reproduce(
         timing=gradient and ScannerTiming.from_dict(gradient["timing"]),
         beats=np.array(pulse["beats"]) if pulse and pulse["beats"] else None,
         reference=None if reference is None else read_recording(reference),
+        single=stored["recording"].get("precision") == "single",
         n_jobs=n_jobs,
     )
     # Given the beats, the pulse step no longer doubts any of them.
@@ -69,7 +70,7 @@ def reproduce(
         if mark not in outcome.marks:
             stop = mark.onset + mark.duration
             annotate(outcome.raw, mark.onset, stop, mark.description, mark.channels)
-    return outcome.raw
+    return in_double_precision(outcome.raw)
 
 
 def _check_files(
