@@ -34,6 +34,12 @@ class Surroundings:
     is_electrode: bool  # and not a belt, say, which may well be free of the artefact
 
 
+def stands_out(artefact: Array, remainder: Array) -> bool:
+    """Whether the fitted artefact is steeper than the rest, which in a belt it is not."""
+    fitted, left = (np.linalg.norm(np.diff(x)) for x in (artefact, remainder))
+    return bool(fitted >= left)
+
+
 class ChannelScan:
     """One channel's samples during a scan and its margins; `core` is where the gradients ran."""
 
@@ -70,7 +76,7 @@ class ChannelScan:
         grid, core = design.grid, self.core
         outcome = ChannelOutcome(self.faults | find_clipping(self.samples, grid, self.limits))
         before, fitted, aside = self._prefit(recipe, design)
-        if not around.is_electrode and np.diff(fitted[core]).var() < np.diff(before[core]).var():
+        if not around.is_electrode and not stands_out(fitted[core], before[core]):
             return ChannelOutcome({})
         if around.senses_movement:
             plain, still = (before[core], fitted) if design is self.design else self.fit_still()

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core import Array, Chosen, Fault, good_eeg, map_channels, samples_of, to_samples
 from ..timing import Scan, ScannerTiming, scan_grid
-from ._channel import ChannelOutcome, ChannelScan, Surroundings
+from ._channel import ChannelOutcome, ChannelScan, Surroundings, stands_out
 from ._error import scanner_off_power
 from ._faults import as_faults
 from ._findings import Findings, faulty_channels, judge_band, spoilt_seconds
@@ -102,7 +102,8 @@ def _correct_scan(
             remainder, artefact = channel.fit_still()
             if index in sensors:
                 gains[index] = artefact_gains(remainder, artefact[core], plain.grid)
-            return measure(remainder, artefact[core])
+            is_telling = stands_out(artefact[core], remainder)
+            return measure(remainder, artefact[core]) if is_telling else None
 
         results = map_channels(examine, _surveyed(raw, indices), n_jobs, "Finding movement")
         return [result for result in results if result is not None]

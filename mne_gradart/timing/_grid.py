@@ -9,6 +9,8 @@ import numpy as np
 from .._core import Epochs, Grid, to_samples
 from ._model import Scan
 
+_ROUNDING = 1e-6  # samples: an epoch that only touches the scan is no part of it
+
 
 def scan_grid(scan: Scan, sfreq: float) -> Grid:
     """The grid for the samples ``to_samples(scan.gradients, sfreq)`` of a recording.
@@ -29,8 +31,8 @@ def scan_grid(scan: Scan, sfreq: float) -> Grid:
     slices = slices.ravel()
     slice_length = int(np.ceil(scan.slice_period * sfreq + 0.01))
     volume_length = int(np.ceil(np.diff(volumes).max() + 0.01))
-    in_scan = (slices + slice_length > 0) & (slices < n_times)
-    volumes = volumes[(volumes + volume_length > 0) & (volumes < n_times)]
+    in_scan = (slices + slice_length > _ROUNDING) & (slices < n_times - _ROUNDING)
+    volumes = volumes[(volumes + volume_length > _ROUNDING) & (volumes < n_times - _ROUNDING)]
     return Grid(
         sfreq=sfreq,
         n_times=n_times,

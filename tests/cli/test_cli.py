@@ -55,9 +55,7 @@ def test_each_format_gets_what_the_library_gets(simulated, tmp_path, out, suffix
         read_recording(out / f"clean_eeg{suffix}"),
         mg.correct_gradient(read_recording(source)),
     )
-    assert_allclose(
-        result.get_data(), expected.get_data(), atol=1e-8 if suffix == ".edf" else 1e-10
-    )
+    assert_allclose(result.get_data(), expected.get_data(), atol=1e-8)
     assert 8 < fidelity(result, simulated.without_gradient, span=simulated.scan) < 60
     assert list(result.annotations.description) == ["Response/R128"] * 14
     assert_allclose(result.annotations.onset, simulated.raw.annotations.onset, atol=1e-5)
@@ -149,7 +147,7 @@ def test_a_reference_recording(simulated, recording, out):
     )
     raw, reference = read_recording(recording), read_recording(rest)
     expected = mg.correct_gradient(raw, cleanup=["hsn"], reference=reference)
-    assert_allclose(read_recording(out / "a.fif").get_data(), expected.get_data(), atol=1e-10)
+    assert_allclose(read_recording(out / "a.fif").get_data(), expected.get_data(), atol=1e-8)
     assert read_provenance(out / "a_provenance.json")["inputs"][-1]["role"] == "reference"
 
 

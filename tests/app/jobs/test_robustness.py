@@ -86,7 +86,7 @@ def test_failing_write_keeps_the_earlier_result(root, out, monkeypatch, capsys, 
 
 def test_too_little_scratch_space_is_told_beforehand(root, out, monkeypatch, capsys):
     add_run(root)
-    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=8 * 3 * 18_000 - 1))
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=4 * 3 * 18_000 - 1))
     assert app(root, out) == Exit.CANNOT_CREATE
     assert "--work-dir" in capsys.readouterr().err
 
