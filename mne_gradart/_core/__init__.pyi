@@ -28,6 +28,7 @@ from ._json import plain as plain
 from ._json import read_json as read_json
 from ._json import save_json as save_json
 from ._linalg import TINY as TINY
+from ._linalg import cached_blocks as cached_blocks
 from ._linalg import leading_components as leading_components
 from ._linalg import median_row as median_row
 from ._mne import annotate as annotate

@@ -30,5 +30,7 @@ def decay_rate(response: Array) -> Array:
 
 def comb_gain(rate: Array, n_iterations: float, n_cascades: int = 1) -> Array:
     """Ferreira (2020), equations 5.15 and 5.16."""
-    gain = -np.expm1(-n_iterations * rate)
+    exponent = -n_iterations * rate
+    # In single precision, which only filters, the smallest gains matter less than the time.
+    gain = 1 - np.exp(exponent) if exponent.dtype == np.float32 else -np.expm1(exponent)
     return gain if n_cascades == 1 else gain**n_cascades

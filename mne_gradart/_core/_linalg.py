@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ._types import Array
 
 TINY = 1e-36  # keeps a division by a power finite; float32 can still hold it
+_CACHED = 2**18  # values
+
+
+def cached_blocks(shape: tuple[int, ...]) -> list[slice]:
+    """Runs of an array's rows, each small enough for the processor's cache."""
+    step = max(_CACHED // math.prod(shape[1:]), 1)
+    return [slice(start, start + step) for start in range(0, shape[0], step)]
 
 
 def leading_components(rows: Array, count: int) -> tuple[Array, Array, Array]:

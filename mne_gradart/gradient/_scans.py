@@ -131,7 +131,9 @@ def _correct_scan(
                 outcome.chosen[recipe.method.name].update(shared)
         return outcome
 
-    return map_channels(correct, indices.tolist(), n_jobs, f"Correcting ({recipe.method.name})")
+    # From the end, where the ECG lies: it takes the longest, and would be finished alone.
+    label = f"Correcting ({recipe.method.name})"
+    return map_channels(correct, indices.tolist()[::-1], n_jobs, label)[::-1]
 
 
 def _electrodes(info: mne.Info, indices: Array) -> list[int]:

@@ -13,7 +13,7 @@ _N_SAMPLED_SECONDS = 24
 _WILDEST_SLOPE = 1e5  # times the usual slope
 _SHORTEST_DROPOUT = 0.05  # seconds
 _MOST_DROPOUTS = 4
-_READ_SAMPLES = 2**19
+_READ_SAMPLES = 2**16
 _BLOCK = 0.008  # seconds: shorter than a readout
 _SMOOTH = 0.2  # of the other channels' flicker
 _FAR_LOUDER = 300.0  # times the median channel: no lead's loop is so much larger
@@ -93,9 +93,11 @@ def _measure(data: Array, sfreq: float) -> tuple[Array, Array]:
 
     One wild sample cannot change the size. Both are NaN with a NaN.
     """
-    slopes = np.abs(np.diff(data, prepend=data[:, :1]))
+    slopes = np.zeros(data.shape, np.float32)
+    np.abs(np.subtract(data[:, 1:], data[:, :-1], out=slopes[:, 1:]), out=slopes[:, 1:])
     envelope = np.add.reduceat(
         slopes, np.arange(0, slopes.shape[1], max(round(_BLOCK * sfreq), 2)), 1
     )
     flicker = np.abs(np.diff(envelope)).sum(axis=1) / envelope.sum(axis=1)
-    return np.quantile(slopes, 0.95, axis=1), flicker
+    steeper = np.sort(slopes)[:, round(0.95 * (slopes.shape[1] - 1))]
+    return np.where(np.isnan(envelope).any(axis=1), np.nan, steeper), flicker

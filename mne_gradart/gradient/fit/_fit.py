@@ -8,7 +8,7 @@ from ..._core import Array, Epochs, Grid, median_row, true_runs
 from ._design import Design, Pause
 from ._ends import fit_end
 from ._profiles import find_profiles
-from ._regression import fit_rows, orthonormal, outlier_weights, row_powers
+from ._regression import Unexplained, fit_rows, orthonormal, outlier_weights, row_powers
 from ._slow import Curve, slow_part, transient_curve
 from ._volume import fit_volume_remainder
 
@@ -77,26 +77,22 @@ def _fit_slices(x: Array, design: Design, unknown: Array, fitted: Array) -> Curv
     grid, slices = design.grid, design.grid.slices
     rows = slices.cut(x)
     usable = _intact(slices, unknown)
-    left = np.empty_like(rows)
-    _unexplained(rows, orthonormal(grid.first_terms, usable.astype(float)), usable, left)
+    left = Unexplained.by(orthonormal(grid.first_terms, usable.astype(float)), rows, usable)
     profiles, weights = find_profiles(left, grid, usable)
     columns, slow = design.by_slice(profiles), None
     if design.courses is not None:
         # A movement's transient goes with its time course, and must not be taken for artefact.
         basis = columns.first(grid.first_terms.shape[1] + profiles.shape[1]).basis(weights)
-        means = rows.mean(axis=1) - basis @ fit_rows(rows, basis, weights, grid.sfreq).mean(axis=1)
+        means = rows @ np.full(slices.length, 1 / slices.length, rows.dtype)
+        means -= basis @ fit_rows(rows, basis, weights, grid.sfreq).mean(axis=1)
         slow = Curve(slices, means, usable)
-        rows -= slow.during(slices, left)
+        slow.subtract(rows, slices)
         # Judged without the courses, every slice after a movement is an outlier.
-        _unexplained(rows, columns.first(columns.n_main).basis(usable.astype(float)), usable, left)
-        weights = outlier_weights(row_powers(left), usable)
+        main = columns.first(columns.n_main).basis(usable.astype(float))
+        weights = outlier_weights(row_powers(Unexplained.by(main, rows, usable)), usable)
     basis = columns.basis(weights)
-    slices.paste(np.dot(basis, fit_rows(rows, basis, weights, grid.sfreq), out=left), fitted)
+    slices.paste(np.dot(basis, fit_rows(rows, basis, weights, grid.sfreq), out=rows), fitted)
     return slow
-
-
-def _unexplained(rows: Array, basis: Array, usable: Array, out: Array) -> None:
-    np.subtract(rows, np.dot(basis, (basis * usable[:, None]).T @ rows, out=out), out=out)
 
 
 def _fit_pause(
@@ -104,7 +100,7 @@ def _fit_pause(
 ) -> None:
     rows, usable = pause.epochs.cut(x), _intact(pause.epochs, unknown)
     if slow:
-        rows -= slow.during(pause.epochs)
+        slow.subtract(rows, pause.epochs)
     weights = outlier_weights(row_powers(rows - median_row(rows[usable])), usable)
     basis = pause.columns.basis(weights)
     fitted[pause.samples] = np.ravel(basis @ fit_rows(rows, basis, weights, sfreq))[pause.places]

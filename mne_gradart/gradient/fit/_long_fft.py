@@ -15,7 +15,7 @@ class LongFFT:
     """Transforms of `size` samples, which is at least `least`."""
 
     def __init__(self, least: int) -> None:
-        self._rows = 100 if least < 2**23 else 400
+        self._rows = 32 if least < 2**22 else 200
         self._columns = 2 * scipy.fft.next_fast_len(-(-least // (2 * self._rows)), real=True)
         self.size = int(self._rows * self._columns)
         turns = np.outer(np.arange(self._rows // 2 + 1), np.arange(self._columns) / self.size)
@@ -26,6 +26,7 @@ class LongFFT:
         """As ``rfft(x)``, for `size` samples."""
         low, half = self._rows // 2, self._columns // 2
         table = scipy.fft.rfft(x.reshape(self._rows, self._columns), axis=0)
+        del x  # before the spectrum takes as much
         table *= self._twiddles
         table = scipy.fft.fft(table, overwrite_x=True)
         # table[r, c] is bin r + rows * c. The other half of the rows mirrors the upper bins.

@@ -6,22 +6,22 @@ import numpy as np
 import scipy
 
 from ..._core import TINY, Array, Grid
-from ._regression import cosine_transform, faded_in, outlier_weights, row_powers
+from ._regression import Unexplained, cosine_transform, faded_in, outlier_weights, row_powers
 
 _MOST_PROFILES = 6
 _LOWEST = 35.0  # Hz: below, the EEG of neighbouring slices is related, and would pass for a profile
 _N_SAMPLED = 256
 
 
-def find_profiles(residual: Array, grid: Grid, usable: Array) -> tuple[Array, Array]:
+def find_profiles(residual: Unexplained, grid: Grid, usable: Array) -> tuple[Array, Array]:
     """From the slices' residual epochs: the profiles (n_slices, n), and each epoch's weight."""
-    numbers, count = grid.slice_numbers, len(residual)
+    numbers, count = grid.slice_numbers, len(usable)
     power = row_powers(residual)
     weights = outlier_weights(power, usable)
     totals = np.bincount(numbers, weights, grid.n_slices)
     shares = (weights / np.maximum(totals, 1e-9)[numbers]).astype(np.float32)
     fold = scipy.sparse.csc_array((shares, numbers, np.arange(count + 1)), (grid.n_slices, count))
-    means = fold @ residual
+    means = residual.mixed(fold)
     n_volumes = float(np.median(totals))
     if grid.n_slices < 3 or n_volumes < 1.5:
         return np.empty((grid.n_slices, 0)), weights

@@ -6,13 +6,15 @@ aliased or not. So each column of the epochs gets a polynomial in the lag, and n
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import scipy
 
-from ..._core import TINY, Array, median_row
+from ..._core import TINY, Array, cached_blocks, median_row
 
 _N_BLOCKS = 32
 _LONGEST_PRODUCT = 700  # samples
@@ -70,11 +72,41 @@ def faded_in(columns: Array, evidence: Array) -> Array:
     return columns * np.sqrt((evidence - 1) ** 3 / (np.sum(columns**2, axis=0) + TINY))
 
 
-def row_powers(rows: Array) -> Array:
+@dataclass(frozen=True, eq=False)
+class Unexplained:
+    """What `waveforms` leave of the `rows`. Made a few rows at a time, it stays in the cache."""
+
+    rows: Array
+    basis: Array
+    waveforms: Array
+
+    @classmethod
+    def by(cls, basis: Array, rows: Array, usable: Array) -> Unexplained:
+        """The `basis` is orthonormal over the `usable` rows."""
+        return cls(rows, basis, (basis * usable[:, None]).T @ rows)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.rows.shape
+
+    def __getitem__(self, some: slice | Array) -> Array:
+        fitted = np.dot(self.basis[some], self.waveforms)
+        return np.subtract(self.rows[some], fitted, out=fitted)
+
+    def mixed(self, shares: Any) -> Array:
+        """The product of a matrix with these rows."""
+        return shares @ self.rows - shares @ self.basis @ self.waveforms
+
+
+def row_powers(rows: Array | Unexplained) -> Array:
     """Shape (2, n_rows): the power of each row, and that of its slopes."""
-    power = np.matmul(rows[:, None], rows[..., None]).ravel().astype(float)
-    lagged = np.matmul(rows[:, None, 1:], rows[:, :-1, None]).ravel()
-    return np.array([power, 2 * (power - lagged) - rows[:, 0] ** 2 - rows[:, -1] ** 2])
+
+    def powers(x: Array) -> Array:
+        power = np.matmul(x[:, None], x[..., None]).ravel().astype(float)
+        lagged = np.matmul(x[:, None, 1:], x[:, :-1, None]).ravel()
+        return np.array([power, 2 * (power - lagged) - x[:, 0] ** 2 - x[:, -1] ** 2])
+
+    return np.hstack([powers(rows[block]) for block in cached_blocks(rows.shape)])
 
 
 def outlier_weights(powers: Array, usable: Array) -> Array:

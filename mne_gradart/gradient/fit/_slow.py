@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..._core import Array, Epochs
+from ..._core import Array, Epochs, cached_blocks
 
 
 def slow_part(x: Array, period: float) -> Array:
@@ -14,7 +14,7 @@ def slow_part(x: Array, period: float) -> Array:
     count = x.size // width
     if count < 2:
         return np.full_like(x, x.mean())
-    means = x[: count * width].reshape(count, width).mean(axis=1)
+    means = x[: count * width].reshape(count, width) @ np.full(width, 1 / width, x.dtype)
     slopes = np.diff(means)
     knots = np.r_[means[0] - slopes[0], means, means[-1] + slopes[-1] * np.array([1, 2])]
     ramp = np.arange(width) / width
@@ -46,9 +46,11 @@ class Curve:
             np.r_[-beyond, centres, 2 * beyond], np.pad(means[known], 1, "edge")
         )
 
-    def during(self, epochs: Epochs, out: Array | None = None) -> Array:
-        """As a cubic in each epoch, shape (n_epochs, length)."""
+    def subtract(self, rows: Array, epochs: Epochs) -> None:
+        """From the `rows` of these epochs in place, as a cubic in each."""
         nodes = np.linspace(0, 1, 4)
         shapes = np.vander(np.linspace(0, 1, epochs.length), 4) @ np.linalg.inv(np.vander(nodes))
         values = self._at(epochs.starts[:, None] + nodes * (epochs.length - 1))
-        return np.dot(values.astype(np.float32), shapes.T.astype(np.float32), out=out)
+        values, shapes = values.astype(rows.dtype), shapes.T.astype(rows.dtype)
+        for block in cached_blocks(rows.shape):
+            rows[block] -= values[block] @ shapes

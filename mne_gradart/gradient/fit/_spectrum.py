@@ -10,7 +10,7 @@ import scipy
 from ..._core import TINY, Array, Grid
 from ._long_fft import LongFFT
 
-_LONGEST_PADDING = 20.0  # seconds of zeros that keep a filter from wrapping around
+_LONGEST_PADDING = 20.0  # seconds that keep a filter from wrapping around
 _RESOLUTION = 0.25  # Hz
 _DEPTH_SPREAD = 20.0  # in power: how much more one harmonic may be modulated than the others
 # Once the head's movement is fitted, the others show little but chance, and the mains beside one
@@ -29,14 +29,10 @@ def transform_size(grid: Grid) -> int:
 
 
 def transform(x: Array, grid: Grid) -> Array:
-    """The spectrum of `x` less the line between its ends, which would be a step to the zeros."""
-    ends = min(round(grid.slice_period), x.size)
-    padded = np.zeros(transform_size(grid), x.dtype)
-    line, ramp = padded[: x.size], grid.remember("ramp", lambda: np.arange(x.size, dtype="f4"))
-    np.multiply(ramp, (x[:ends].mean() - x[-ends:].mean()) / x.size, out=line)
-    line += x
-    line -= x[:ends].mean()
-    return _fft(grid).forward(padded)
+    """The spectrum of `x`, padded with a line from its end to its start, which makes no step."""
+    ends, size = min(round(grid.slice_period), x.size), transform_size(grid)
+    padding = np.linspace(x[-ends:].mean(), x[:ends].mean(), size - x.size, dtype=x.dtype)
+    return _fft(grid).forward(np.concatenate([x, padding]))
 
 
 def restore(spectrum: Array, grid: Grid) -> Array:

@@ -15,15 +15,19 @@ _UNSETTLED = 0.1  # seconds at each end of a scan that lack a neighbour's ringin
 
 
 def fit_volume_remainder(residual: Array, grid: Grid, columns: Array, hidden: Array) -> Array:
-    """`columns` has a row for each volume epoch; `hidden` lists the samples to ignore."""
+    """`columns` has a row for each volume epoch; `hidden` lists the samples to ignore.
+
+    The result takes the place of the `residual`.
+    """
     # The margins take what the transforms do to an epoch's ends.
     margin = min(round(_FRAME * grid.sfreq), grid.volumes.length // 4)
     length = scipy.fft.next_fast_len(grid.volumes.length + 2 * margin, real=True)
     volumes = Epochs((grid.volumes.starts - margin).astype(float), length, grid.n_times)
     rows = volumes.cut(residual)
     usable = _mend(rows, volumes, grid.sfreq, hidden)
+    residual.fill(0)
     if usable.sum() < 2:
-        return np.zeros_like(residual)
+        return residual
     weights = outlier_weights(row_powers(rows), usable)
     columns = columns[:, : max(int(usable.sum()) // 3, 1)]
     n_terms = orthonormal(columns, weights).shape[1]
@@ -39,8 +43,8 @@ def fit_volume_remainder(residual: Array, grid: Grid, columns: Array, hidden: Ar
     white = white[live]
     found = _local(white, chance, grid.sfreq)
     waveforms = scipy.fft.idct(scipy.fft.dct(found, norm="ortho") * noise, norm="ortho")
-    waveforms = waveforms[:, margin : margin + grid.volumes.length].astype(np.float32)
-    return grid.volumes.paste(np.dot(basis[:, live], waveforms))
+    np.dot(basis[:, live], waveforms.astype(np.float32), out=rows)
+    return grid.volumes.paste(rows[:, margin : margin + grid.volumes.length], residual)
 
 
 def smooth_spectrum(power: Array) -> Array:
