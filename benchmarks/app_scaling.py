@@ -22,6 +22,7 @@ from mne_gradart import simulate_recording
 SFREQ, TR, REST = 5000, 2, 10
 VOLUMES = 30  # simulated, then repeated: the whole hour would not fit in memory
 MICROVOLTS = 0.5  # a step of the 16-bit samples, as on MR amplifiers
+APP = [sys.executable, "-m", "bids_app"]
 NAME = "sub-01_task-rest_eeg"
 
 
@@ -61,18 +62,24 @@ def write_dataset(root: Path, minutes: float, n_channels: int) -> Path:
     return folder / f"{NAME}.eeg"
 
 
-def measure(command: list[str]) -> tuple[float, float]:
+def run_app(folder: Path, options: list[str]) -> tuple[float, float]:
     """Seconds, and the peak of anonymous memory in MB. Mapped files are the disk's, not counted."""
+    places = [str(folder / "bids"), str(folder / "out"), "participant"]
     start, peak = time.perf_counter(), 0
+    command = [*APP, *places, "--skip-bids-validator", *options]
     with subprocess.Popen(command, stdout=sys.stderr) as process:
         while process.poll() is None:
             status = Path(f"/proc/{process.pid}/status").read_text().split()
             if "RssAnon:" in status:
                 peak = max(peak, int(status[status.index("RssAnon:") + 1]))
             time.sleep(0.01)
+    seconds = time.perf_counter() - start
     if process.returncode:
         sys.exit(f"bids-app ended with code {process.returncode}.")
-    return time.perf_counter() - start, peak * 1024 / 1e6
+    if not list(folder.glob("out/sub-01/eeg/*_provenance.json")):
+        sys.exit("bids-app skipped the run, so there is nothing to measure.")
+    shutil.rmtree(folder / "out")
+    return seconds, peak * 1024 / 1e6
 
 
 def main() -> None:
@@ -82,9 +89,8 @@ def main() -> None:
     parser.add_argument("--folder", type=Path, help="a disk with room (default: the temporary one)")
     parser.add_argument("options", nargs="*", help="for bids-app, after --")
     args = parser.parse_args()
-    app = [sys.executable, "-m", "bids_app"]
     start = time.perf_counter()
-    subprocess.run([*app, "--help"], check=True, capture_output=True)
+    subprocess.run([*APP, "--help"], check=True, capture_output=True)
     print(f"{platform.machine()}, Python {platform.python_version()}")
     print(f"bids-app --help: {time.perf_counter() - start:.2f} s\n")
     print("| Minutes | Input (GB) | Time (s) | Seconds a minute | Anonymous memory (MB) |")
@@ -93,10 +99,7 @@ def main() -> None:
         folder = Path(tempfile.mkdtemp(dir=args.folder))
         try:
             size = write_dataset(folder / "bids", minutes, args.channels).stat().st_size / 1e9
-            places = [str(folder / "bids"), str(folder / "out"), "participant"]
-            seconds, peak = measure([*app, *places, "--skip-bids-validator", *args.options])
-            if not list(folder.glob("out/sub-01/eeg/*_provenance.json")):
-                sys.exit("bids-app skipped the run, so there is nothing to measure.")
+            seconds, peak = run_app(folder, args.options)
         finally:
             shutil.rmtree(folder)
         print(

@@ -1,10 +1,13 @@
 """Time correct_pulse against MNE's apply_pca_obs on 64 channels, 10 minutes at 5 kHz.
 
-python benchmarks/pulse_speed.py [METHOD ...]     (needs about 5 GB of memory)
+    python benchmarks/pulse_speed.py [METHOD ...]     (needs about 5 GB of memory)
+
+The contenders take turns three times, and the median counts.
 """
 
 import sys
 import time
+from functools import partial
 
 import mne
 import numpy as np
@@ -12,13 +15,13 @@ import numpy as np
 from mne_gradart import correct_pulse, simulate_recording
 from mne_gradart.pulse import PULSE_METHODS
 
+REPEATS = 3
 
-def timed(label, function, *args, **kwargs):
-    wall, cpu = time.perf_counter(), time.process_time()
-    function(*args, **kwargs)
-    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    print(f"{label:18} {wall:6.1f} s elapsed {cpu:6.1f} s of CPU", flush=True)
-    return wall
+
+def timed(correct):
+    start = time.perf_counter()
+    correct()
+    return time.perf_counter() - start
 
 
 def full_size():
@@ -37,11 +40,16 @@ if __name__ == "__main__":
     mne.set_log_level("warning")
     raw, beats = full_size()
     # Our times include the check for the gradient artefact and the search for the beats.
-    ours = [
-        timed(method, correct_pulse, raw, method, n_jobs=2)
-        for method in sys.argv[1:] or PULSE_METHODS
-    ]
-    theirs = timed(
-        "MNE apply_pca_obs", mne.preprocessing.apply_pca_obs, raw, "eeg", qrs_times=beats
-    )
-    sys.exit(max(ours) > theirs)
+    contenders = {
+        "apply_pca_obs": partial(mne.preprocessing.apply_pca_obs, raw, "eeg", qrs_times=beats),
+        **{
+            method: partial(correct_pulse, raw, method, n_jobs=2)
+            for method in sys.argv[1:] or PULSE_METHODS
+        },
+    }
+    rounds = [[timed(correct) for correct in contenders.values()] for _ in range(REPEATS)]
+    medians = np.median(rounds, axis=0)
+    print("| method | seconds | times MNE's speed |\n| --- | ---: | ---: |")
+    for name, seconds in zip(contenders, medians, strict=True):
+        print(f"| {name} | {seconds:.1f} | {medians[0] / seconds:.1f} |")
+    sys.exit(int(medians[0] < medians.max()))

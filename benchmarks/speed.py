@@ -1,10 +1,11 @@
-"""Time, peak memory and fidelity of each gradient method, beside MNE's and FACETpy's.
+"""Time, peak memory and fidelity of the corrections, beside MNE's and FACETpy's.
 
     python benchmarks/speed.py [--minutes 10] [--channels 64] [--facetpy PYTHON] [NAME ...]
 
 Each contender runs in a fresh process on the same simulated recording, which has an ECG and a
-pulse artefact, in place. "still" is the default method with that prefit. FACETpy pins its own
-MNE, so give the Python of a separate environment that has it.
+pulse artefact, in place. They take turns, so that a busy spell of the machine slows all alike.
+"still" is the default method with that prefit, and "app" is bids-app --pulse on a 16-bit file of
+the same size. FACETpy pins its own MNE, so give the Python of a separate environment that has it.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from itertools import product
 from pathlib import Path
 
 import mne
@@ -111,6 +113,16 @@ def help_cost() -> float:
     return time.perf_counter() - start
 
 
+def contend(folder: Path, name: str, n_jobs: int, python: str) -> list[float]:
+    """Seconds, megabytes, and the fidelity in each band."""
+    if name == "app":
+        from app_scaling import run_app
+
+        return [*run_app(folder, ["--pulse", "--n-jobs", str(n_jobs)]), np.nan, np.nan]
+    command = [python, __file__, name, "--worker", folder, "--n-jobs", str(n_jobs)]
+    return list(json.loads(subprocess.check_output(command, text=True).splitlines()[-1]).values())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", help="contenders; by default all")
@@ -124,23 +136,33 @@ def main() -> None:
     if args.worker:
         print(json.dumps(measure(args.worker, args.names[0], args.n_jobs[0])))
         return
+    from app_scaling import write_dataset
+
     from mne_gradart.methods import METHODS
 
-    names = args.names or ["mne", *METHODS, "still", *(["facetpy"] if args.facetpy else [])]
-    print(f"{args.channels} channels, {args.minutes:g} min; MNE {mne.__version__}")
-    print("\n| method | `n_jobs` | seconds | MB beyond the data | 1–70 Hz | 70–250 Hz |")
-    print("| --- | ---: | ---: | ---: | ---: | ---: |")
-    with tempfile.TemporaryDirectory() as folder:
-        prepare(Path(folder), args.minutes, args.channels)
-        for name in names:
+    names = args.names or ["mne", *METHODS, "still", "app", *(["facetpy"] if args.facetpy else [])]
+    runs = {
+        (name, n_jobs): []
+        for name in names
+        for n_jobs in (args.n_jobs if name not in ("mne", "facetpy") else [1])
+    }
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        prepare(folder, args.minutes, args.channels)
+        if "app" in names:
+            write_dataset(folder / "bids", args.minutes, args.channels)
+        for _, (name, n_jobs) in product(range(args.repeats), runs):
             python = args.facetpy if name == "facetpy" else sys.executable
-            for n_jobs in args.n_jobs if name not in ("mne", "facetpy") else [1]:
-                command = [python, __file__, name, "--worker", folder, "--n-jobs", str(n_jobs)]
-                outputs = [subprocess.check_output(command, text=True) for _ in range(args.repeats)]
-                figures = [list(json.loads(text.splitlines()[-1]).values()) for text in outputs]
-                seconds, memory, low, high = np.median(figures, axis=0)
-                cells = f"{seconds:.1f} | {memory:.0f} | {low:.1f} dB | {high:.1f} dB"
-                print(f"| {name} | {n_jobs} | {cells} |", flush=True)
+            runs[name, n_jobs].append(contend(folder, name, n_jobs, python))
+            print(f"{name}, n_jobs={n_jobs}: {runs[name, n_jobs][-1][0]:.1f} s", file=sys.stderr)
+    medians = {key: np.median(figures, axis=0) for key, figures in runs.items()}
+    peer = medians.get(("mne", 1), [np.nan])[0]
+    print(f"{args.channels} channels, {args.minutes:g} min; MNE {mne.__version__}\n")
+    print("| method | `n_jobs` | seconds | times MNE's speed | MB beyond the data | fidelity |")
+    print("| --- | ---: | ---: | ---: | ---: | ---: |")
+    for (name, n_jobs), (seconds, memory, low, high) in medians.items():
+        cells = f"{seconds:.1f} | {peer / seconds:.1f} | {memory:.0f} | {low:.1f} / {high:.1f}"
+        print(f"| {name} | {n_jobs} | {cells} |")
     print(f"\nimport mne_gradart after mne: {import_cost():.3f} s")
     print(f"bids-app --help: {help_cost():.2f} s")
 

@@ -40,8 +40,8 @@ def slice_features(remainder: Array, artefact: Array, grid: Grid, slow_share: fl
     slices, step, taps = grid.slices, round(1 / slow_share), _whitener(remainder)
     values = _spectra(remainder, taps, slices.starts, slices.length)
     values *= slices.alignment(slices.length)
-    # The outermost slices lack a neighbour.
-    whole = np.flatnonzero(slices.whole)[2:-2] if slices.whole.sum() > 8 else np.arange(len(slices))
+    # The outermost slices lack a neighbour, and the last may be no more than its ringing.
+    whole = np.flatnonzero(slices.whole)[1:-2] if slices.whole.sum() > 8 else np.arange(len(slices))
     values[: whole[0]], values[whole[-1] + 1 :] = values[whole[0]], values[whole[-1]]
     values = values.view(np.float32)
     down, up = grid.remember(("slow slices", step), lambda: _resamplers(len(slices), step))
