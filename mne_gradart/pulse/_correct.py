@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import mne
@@ -156,7 +158,9 @@ def correct_pulse_with_record(
             faults += as_faults("unsure", found.doubtful)
         gaps = beatless_stretches(times, last_time(raw), problem.eeg.breaks)
         faults += as_faults("no_beats", gaps)
-    artefact, chosen = problem.estimate(times)
+    # The estimate takes one thread, so another can make the copy meanwhile.
+    tasks = [partial(problem.estimate, times), raw.copy if copy else lambda: raw]
+    (artefact, chosen), target = map_channels(operator.call, tasks, n_jobs)
     n_sources = chosen.get("n_sources")
     if n_sources == 0 or (n_sources is None and step.needs_beats and not problem.is_locked(times)):
         removed = "nothing was removed" if n_sources == 0 else "what was removed is EEG"
@@ -166,7 +170,7 @@ def correct_pulse_with_record(
         )
     logger.info(f"Pulse artefact: {step.summary}, {chosen}")
 
-    corrected = writable_raw(raw, copy=copy, memmap=memmap)
+    corrected = writable_raw(target, copy=False, memmap=memmap)
     samples, eeg = samples_of(corrected), problem.eeg
 
     def correct_row(row: int) -> None:

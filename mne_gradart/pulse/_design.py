@@ -25,15 +25,18 @@ class Whitener:
     @classmethod
     def learn(cls, eeg: Array, rate: float, valid: Array) -> Whitener:
         scales = unit_scales(eeg)
-        eeg = eeg / scales
-        calm = np.sqrt(calm_weights(eeg, rate, valid))
+        eeg = np.divide(eeg, scales, dtype=np.float32)
+        calm = np.sqrt(calm_weights(eeg, rate, valid), dtype=np.float32)
         taps = whitening_filter(eeg * scipy.ndimage.uniform_filter1d(calm, round(rate / 4)), rate)
         flat = apply_filter(taps, eeg)
         weights = calm_weights(flat, rate, valid)
         for last in (False, True):
-            unmixing, mixing = roots((flat * weights) @ flat.T / np.count_nonzero(weights))
+            weighted = flat * np.sqrt(weights, dtype=np.float32)
+            unmixing, mixing = roots(
+                (weighted @ weighted.T).astype(float) / np.count_nonzero(weights)
+            )
             if not last:
-                weights = calm_weights(unmixing @ flat, rate, valid)
+                weights = calm_weights(unmixing.astype(np.float32) @ flat, rate, valid)
         weights[: taps.size - 1] = 0
         # As gains, they scale power by their square: the larger an event, the less it counts.
         return cls(taps, unmixing / scales.T, scales * mixing, weights)
@@ -83,22 +86,22 @@ class Waves:
         stacked = scipy.sparse.coo_array(
             (entries.data, (beats * samples.shape[1] + lags, knots)), (samples.size, n_knots)
         )
-        return cls((stacked @ waveforms).reshape(*samples.shape, -1), samples, splines.shape[0])
+        blocks = (stacked @ waveforms).astype(np.float32).reshape(*samples.shape, -1)
+        return cls(blocks, samples, splines.shape[0])
 
     def products(self, x: Array, delay: int = 0) -> Array:
         """Each beat's with the channels `x`, rolled by `delay`: (n_beats, n_waveforms, n)."""
-        return self.blocks.swapaxes(1, 2) @ np.ascontiguousarray(x.T).take(
-            self.samples - delay, 0, mode="wrap"
-        )
+        rows = np.ascontiguousarray(x.T, np.float32).take(self.samples - delay, 0, mode="wrap")
+        return (self.blocks.swapaxes(1, 2) @ rows).astype(float)
 
     def played(self, sizes: Array) -> Array:
         """The channels that hold each waveform at `sizes`, which are shaped as `products`."""
         count = self.samples.size
         fold = scipy.sparse.csc_array(
-            (np.ones(count), self.samples.ravel() % self.n_times, np.arange(count + 1)),
+            (np.ones(count, np.float32), self.samples.ravel() % self.n_times, np.arange(count + 1)),
             (self.n_times, count),
         )
-        return (fold @ (self.blocks @ sizes).reshape(count, -1)).T
+        return (fold @ (self.blocks @ sizes.astype(np.float32)).reshape(count, -1)).T
 
     def overlaps(self) -> Any:
         """The sparse products of the columns, with a block for each two beats that meet."""

@@ -93,11 +93,11 @@ class JointFit(BeatMethod):
             waves, white_waves = (
                 Waves.of(s, basis.waveforms) for s in (splines, mean.white_splines)
             )
-            steady = whitener.mixing @ (_summed(splines, beats.size) @ mean.waveforms).T
+            steady = (_summed(splines, beats.size) @ (mean.waveforms @ whitener.mixing.T)).T
             residual = mean.white - (mean.design @ mean.waveforms).T
             if self.drift:
                 drift = fit_drift(white_waves.products(residual))
-                steady += whitener.mixing @ waves.played(drift)
+                steady += waves.played(drift @ whitener.mixing.T)
                 residual -= white_waves.played(drift)
             best, drawn, n_components = fit_variation(
                 basis.patterns.T @ residual, white_waves, basis, self.max_components, rng

@@ -77,7 +77,7 @@ def whitening_filter(x: Array, rate: float, floor: float = 3e-3) -> Array:
     order = round(_PREDICTION_SPAN * rate)
     n_times = x.shape[1]
     lagged = np.sum(
-        [[row[lag:] @ row[: n_times - lag] for lag in range(order + 1)] for row in x], 0
+        [[row[lag:] @ row[: n_times - lag] for lag in range(order + 1)] for row in x], 0, float
     )
     lagged[0] = lagged[0] * (1 + floor) + TINY
     return np.r_[1, -scipy.linalg.solve_toeplitz(lagged[:-1], lagged[1:])]

@@ -17,6 +17,7 @@ POOR_MATCH = 0.65
 _SEEDS = 24
 _SEED_SPAN = 120.0  # seconds on which seeds are tried
 _ROUNDS = 4
+_SETTLED = 0.25  # samples: if no beat moves by more, another round would find the same
 _EVEN_ODDS = 0.5  # the match, as a share of a usual beat's, at which the rhythm decides
 _TOO_SHORT, _TOO_LONG = 0.15, 0.3  # the most that such an interval counts against a beat
 _POOREST = 0.3  # the match under which not even a gap in the rhythm makes a beat
@@ -95,7 +96,9 @@ def follow(x: Array, rate: float, valid: Array, beats: Array) -> Track | None:
         if beats.size < 4:
             return None
         track = _refine(x, rate, valid, beats)
-        beats = track.beats
+        beats, before = track.beats, beats
+        if beats.size == before.size and np.allclose(beats, before, 0, _SETTLED / rate):
+            break
     return track if beats.size >= 4 else None
 
 

@@ -138,7 +138,7 @@ def _chance_covariance(eeg: Array, waves: Waves) -> Array:
     """The covariance of the per-beat products when the beats are at sham times."""
     interval = eeg.shape[1] / len(waves.blocks)
     shifts = np.round((np.arange(_SHAM_SHIFTS) + 0.5) / _SHAM_SHIFTS * interval).astype(int)
-    eeg = np.asfortranarray(eeg)
+    eeg = np.asfortranarray(eeg, np.float32)
     sham = np.vstack([waves.products(eeg, by).reshape(len(waves.blocks), -1) for by in shifts])
     return sham.T @ sham / len(sham)
 

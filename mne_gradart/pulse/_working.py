@@ -79,7 +79,7 @@ def read_working_copy(
 
 def subtract(x: Array, artefact: Array, factor: int, unusable: Array | None) -> None:
     """Take the low-rate `artefact` from the samples `x` in place, except from unusable ones."""
-    full = interpolate(artefact.astype(x.dtype), factor)[: x.size]
+    full = interpolate(artefact.astype(np.float32), factor)[: x.size]
     for start, stop in () if unusable is None else unusable:
         full[start:stop] = 0
     x -= full
@@ -111,7 +111,8 @@ def _reduce(
     if breaks.size:  # the offset jumps there, and the filters would ring on it
         jumps = np.cumsum(np.r_[0, x[breaks] - x[breaks - 1]])
         x = x - np.repeat(jumps, np.diff(np.r_[0, breaks, x.size]))
-    return band_pass(decimate(x, factor) - x[0], sfreq / factor, _HIGH_PASS), true_runs(unusable)
+    x = np.subtract(x, x[0], out=np.empty(x.size, np.float32))
+    return band_pass(decimate(x, factor), sfreq / factor, _HIGH_PASS), true_runs(unusable)
 
 
 def _fill_from_other_channels(data: Array, missing: Array) -> Array:

@@ -93,7 +93,7 @@ def _measure(data: Array, sfreq: float) -> tuple[Array, Array]:
 
     One wild sample cannot change the size. Both are NaN with a NaN.
     """
-    slopes = np.zeros(data.shape, np.float32)
+    slopes: Array = np.zeros(data.shape, np.float32)
     np.abs(np.subtract(data[:, 1:], data[:, :-1], out=slopes[:, 1:]), out=slopes[:, 1:])
     envelope = np.add.reduceat(
         slopes, np.arange(0, slopes.shape[1], max(round(_BLOCK * sfreq), 2)), 1
