@@ -61,6 +61,14 @@ def test_each_format_gets_what_the_library_gets(simulated, tmp_path, out, suffix
     assert_allclose(result.annotations.onset, simulated.raw.annotations.onset, atol=1e-5)
 
 
+def test_what_is_reproduced_from_single_precision_can_be_filtered(recording, out):
+    assert gradart("correct", recording, out / "a.set") == 0
+    assert read_provenance(out / "a_provenance.json")["recording"]["precision"] == "single"
+    again = reproduce(out / "a_provenance.json", recording)
+    assert (again.get_data() * 1e6).astype("<f4").tobytes("F") == contents(out)["a.fdt"]
+    assert np.abs(again.filter(1, 40).get_data().mean(axis=1)).max() < 1e-6
+
+
 def test_the_provenance_reproduces_the_output(recording, out, capsys):
     options = ["--method", "aas:window=8", "--cleanup", "lowpass:cutoff=90", "--resample", "250"]
     arguments = ["correct", recording, out / "a.set", *options, "--event", "Response/R128"]

@@ -89,7 +89,7 @@ def test_a_belt_that_passes_for_eeg_steers_no_other_channel(n_channels, scale):
     both = raw.copy().add_channels([extra], force_update_info=True)
     assert find_scanner_timing(both).scans == find_scanner_timing(raw).scans
     change = correct_gradient(both).get_data()[:-1] - correct_gradient(raw).get_data()
-    assert change.std() < 2e-7
+    assert change.std() < 1e-8
 
 
 def test_a_sidecars_unit_makes_a_channel_misc_and_keeps_its_numbers(tmp_path):

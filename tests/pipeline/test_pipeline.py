@@ -63,6 +63,22 @@ def test_bad_settings_name_the_cause(line, cause):
         parse(line)
 
 
+def test_single_precision_halves_the_scratch_file_and_keeps_the_signal(recording, tmp_path):
+    loaded = recording.raw.copy().apply_function(lambda x: x + 0.1, picks="all")  # a DC amplifier
+    raw = read_recording(write_recording(loaded, tmp_path / "in.vhdr")[0])
+    settings = Settings(pulse="joint")
+    single = run_pipeline(raw, settings, scratch=tmp_path, single=True, evaluate=True, n_jobs=2)
+    double = run_pipeline(raw, settings, evaluate=True)
+    assert (tmp_path / "corrected.dat").stat().st_size == 4 * 5 * raw.n_times
+    assert (single.single, double.single) == (True, False)
+    assert not run_pipeline(loaded, settings, single=True).single
+    assert 40 < fidelity(single.raw, double.raw) < 100
+    assert single.verdict.grade == double.verdict.grade == "good"
+    alone = run_pipeline(raw, settings, single=True, evaluate=True, n_jobs=1)
+    np.testing.assert_array_equal(alone.raw.get_data(), single.raw.get_data())
+    assert alone.quality == pytest.approx(single.quality, rel=1e-9, nan_ok=True)
+
+
 def test_all_steps_on_disk_equal_those_in_memory(recording, tmp_path):
     raw = read_recording(write_recording(recording.raw, tmp_path / "in.vhdr")[0])
     settings = Settings(pulse="joint", resample=250)
