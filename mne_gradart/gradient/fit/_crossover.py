@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..._core import TINY, Array, Grid
+from ..._core import TINY, Array, Grid, cached_blocks
 from ._design import Design
 from ._fit import fit_artefact
 from ._slow import transient_curve
@@ -29,14 +29,27 @@ def refit_fast_part(
     if not share:
         return artefact
     # Nor do the slices' means hold all of so strong a signal: with the curve gone, less is taken.
-    curve = transient_curve(left[core], design.grid.slice_period)
-    x = artefact + left - np.pad(curve, (core.start, left.size - core.stop), "edge")
-    sections = scipy.signal.butter(4, _CROSSOVER, fs=design.grid.sfreq, output="sos")
-    slow, slow_x = (
-        scipy.signal.sosfiltfilt(sections, y).astype(np.float32)
-        for y in (fit_artefact(x, core, design, hidden), x)
+    x = artefact + left
+    x -= np.pad(
+        transient_curve(left[core], design.grid.slice_period),
+        (core.start, left.size - core.stop),
+        "edge",
     )
-    return artefact + share * (slow + fit_artefact(x - slow_x, core, design, hidden) - artefact)
+    refitted = _keep_slow(fit_artefact(x, core, design, hidden), design.grid.sfreq)
+    x -= _keep_slow(x.copy(), design.grid.sfreq)
+    refitted += fit_artefact(x, core, design, hidden)
+    refitted -= artefact
+    return artefact + share * refitted
+
+
+def _keep_slow(x: Array, sfreq: float) -> Array:
+    """In place, there and back. By blocks, as the filter needs double precision."""
+    sections = scipy.signal.butter(4, _CROSSOVER, fs=sfreq, output="sos")
+    for run in (x, x[::-1]):
+        state = scipy.signal.sosfilt_zi(sections) * run[0]
+        for block in cached_blocks(run.shape):
+            run[block], state = scipy.signal.sosfilt(sections, run[block], zi=state)
+    return x
 
 
 def _steepness(x: Array, grid: Grid) -> float:

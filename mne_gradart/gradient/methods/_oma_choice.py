@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core import Array, Grid, comb_gain, decay_rate, double_average
+from ..._core import Array, Grid, cached_blocks, comb_gain, decay_rate, double_average
 from ..fit import Split, group_width, transform_size
 
 # Each band counts by its error in dB, so that weak gamma is not given up for strong alpha.
@@ -49,22 +49,23 @@ class Combs:
 def combs_for(grid: Grid, volume_exponent: int) -> Combs:
     def build() -> Combs:
         size, width = transform_size(grid), group_width(grid)
-        cycles = np.arange(size // 2 + 1) / size
-        bands = np.searchsorted(cycles * grid.sfreq, _BAND_EDGES, "right")
-        cells = np.repeat(
-            np.arange(len(_BAND_WEIGHTS), dtype="i4"), np.diff([0, *bands, cycles.size])
-        )
-        rates = []
-        for period, exponent in ((grid.slice_period, 2), (grid.volume_period, volume_exponent)):
-            rate = np.minimum(decay_rate(double_average(cycles, period, exponent, np.float32)), 50)
-            rates.append(rate * (rate > 1e-30))
-            level = np.rint(3 * np.log10(np.maximum(rate / float(_LEVELS[0]), 1)))
-            cells = cells * len(_LEVELS) + level.astype(cells.dtype)
-        is_edge = np.diff(cells, prepend=-1, append=-1)[: cells.size // width * width + 1] != 0
-        is_edge[::width] = True
-        edges = np.flatnonzero(is_edge).astype(np.int32)
-        counts = _by_cell(cells, None) * grid.n_times / size
-        return Combs((rates[0], rates[1]), edges, cells[edges[:-1]], counts)
+        rates, counts = np.empty((2, size // 2 + 1), np.float32), _by_cell(np.empty(0, int), None)
+        edges, cells, n_grouped = [], [], rates.shape[1] // width * width
+        for block in cached_blocks(rates[0].shape):
+            bins = np.arange(*block.indices(rates.shape[1]))
+            cell = np.searchsorted(_BAND_EDGES, bins / size * grid.sfreq)
+            combs = (grid.slice_period, 2), (grid.volume_period, volume_exponent)
+            for kept, comb in zip(rates, combs, strict=True):
+                rate = np.minimum(decay_rate(double_average(bins / size, *comb, np.float32)), 50)
+                kept[block] = rate * (rate > 1e-30)
+                level = np.rint(3 * np.log10(np.maximum(rate / float(_LEVELS[0]), 1)))
+                cell = cell * len(_LEVELS) + level.astype(int)
+            is_edge = ((np.diff(cell, prepend=-1) != 0) | (bins % width == 0)) & (bins < n_grouped)
+            edges.append(bins[is_edge])
+            cells.append(cell[is_edge])
+            counts += _by_cell(cell, None)
+        runs = (np.concatenate(parts, dtype=np.int32) for parts in ([*edges, [n_grouped]], cells))
+        return Combs((rates[0], rates[1]), *runs, counts * grid.n_times / size)
 
     return grid.remember(("combs", volume_exponent), build)
 
