@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import logging
+import sys
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import TypeVar
@@ -34,4 +36,12 @@ def map_channels(
     with threadpool_limits(1):
         pool = Parallel(n_jobs=n_jobs, require="sharedmem", return_as="generator")
         results = pool(delayed(work)(item) for item in items)
-        return list(tqdm(results, desc=label, total=len(items), unit="channel", disable=quiet))
+        done = list(tqdm(results, desc=label, total=len(items), unit="channel", disable=quiet))
+    _release_freed_memory()
+    return done
+
+
+def _release_freed_memory() -> None:
+    """The GNU C library keeps what each thread has freed, and a cluster counts that as in use."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
