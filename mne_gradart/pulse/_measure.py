@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -112,7 +112,7 @@ def measure_pulse(
     before, rows = problem.eeg.signals, problem.rows
     rate, cycle = before.rate, locate_cycle(before, times)
     lags = round(cycle.onset * rate) + np.arange(round(cycle.interval * rate))
-    old, new = (_in_band(signals.data[rows], rate) for signals in (before, after.signals))
+    old, new = (_in_band(signals.data, rows, rate) for signals in (before, after.signals))
     weights = calm_weights(new / unit_scales(new).astype(np.float32), rate, after.signals.valid)
     shams = [_sham_beats(times, weights.size / rate, seed) for seed in range(_N_SHAMS)]
     by_chance = [_beat_mean(new, weights, sham * rate, lags) for sham in shams]
@@ -130,7 +130,9 @@ def measure_pulse(
         delay=cycle.delay,
         times=lags / rate,
         mean_beat=np.array([_beat_mean(x, weights, times * rate, lags) for x in (old, new)]),
-        rms=np.sqrt([_beat_mean(x**2, weights, times * rate, lags) for x in (old, new)]),
+        rms=np.sqrt(
+            [_beat_mean(map(np.square, x), weights, times * rate, lags) for x in (old, new)]
+        ),
         chance=np.sqrt(np.mean(np.var(by_chance, axis=2), axis=0)),
         sham_loss=lost[0],
         probe_loss=lost[1],
@@ -174,14 +176,14 @@ def _excerpt(problem: Problem, span: slice) -> Problem:
     return replace(problem, eeg=part(problem.eeg), loops=problem.loops and part(problem.loops))
 
 
-def _in_band(x: Array, rate: float) -> Array:
-    filtered = np.empty(x.shape, np.float32)
-    for row, channel in zip(filtered, x, strict=True):
-        row[:] = band_pass(channel, rate, *_BAND)
+def _in_band(x: Array, rows: Array, rate: float) -> Array:
+    filtered = np.empty((len(rows), x.shape[1]), np.float32)
+    for channel, row in zip(filtered, rows, strict=True):
+        channel[:] = band_pass(x[row], rate, *_BAND)
     return filtered
 
 
-def _beat_mean(x: Array, weights: Array, at: Array, lags: Array) -> Array:
+def _beat_mean(x: Iterable[Array], weights: Array, at: Array, lags: Array) -> Array:
     """The mean over beats, shape (n_channels, n_lags), in which movements count little."""
     shares = cut(weights, at, lags)
     shares /= shares.sum(axis=0) + TINY
@@ -220,7 +222,7 @@ def _losses(
     runs = [(probed, beats), (problem, beats), (clean, sham)]
     with_probe, without, taken = map_channels(lambda run: run[0].estimate(run[1])[0], runs, n_jobs)
     eeg, taken, probe, extra = (
-        _in_band(x[problem.rows], after.rate)
+        _in_band(x, problem.rows, after.rate)
         for x in (after.data, taken, probe, with_probe - without)
     )
     return (

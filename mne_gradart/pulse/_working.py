@@ -49,32 +49,34 @@ def read_working_copy(
     sfreq = raw.info["sfreq"]
     factor = max(1, int(sfreq / rate))
     data = np.empty((len(picks), -(-raw.n_times // factor)), np.float32)
-    missing = np.zeros(data.shape, bool)
-    live: list[int] = []
-    unusable, breaks = {}, find_breaks(raw)
-    left_in = flagged_samples(raw, "BAD_gradient_untimed")
+    breaks, left_in = find_breaks(raw), flagged_samples(raw, "BAD_gradient_untimed")
+
+    def reduce(item: tuple[Array, Array]) -> tuple[bool, Array]:
+        row, x = item
+        slow, gaps = _reduce(x, sfreq, factor, breaks, keep_clipped, left_in)
+        if slow is not None:
+            row[:] = slow
+        return slow is not None, gaps
+
+    found: list[tuple[bool, Array]] = []
     step = max(1, len(picks) if raw.preload else _BLOCK // raw.n_times)
-    for block in (picks[start : start + step] for start in range(0, len(picks), step)):
+    for block in (slice(start, start + step) for start in range(0, len(picks), step)):
         rows = (
-            [samples_of(raw)[pick] for pick in block]
+            [samples_of(raw)[pick] for pick in picks[block]]
             if raw.preload
-            else raw.get_data(block, verbose="error")
+            else raw.get_data(picks[block], verbose="error")
         )
-        reduced = map_channels(
-            lambda x: _reduce(x, sfreq, factor, breaks, keep_clipped, left_in), list(rows), n_jobs
-        )
-        for pick, (slow, gaps) in zip(block.tolist(), reduced, strict=True):
-            if gaps.size:
-                unusable[pick] = gaps
-            if slow is not None:
-                data[len(live)] = slow
-                for start, stop in gaps:
-                    missing[len(live), start // factor : stop // factor + 1] = True
-                live.append(pick)
-    data = data[: len(live)]
-    valid = _fill_from_other_channels(data, missing[: len(live)]) & ~left_in[::factor]
+        found += map_channels(reduce, list(zip(data[block], rows, strict=True)), n_jobs)
+    unusable = {int(pick): gaps for pick, (_, gaps) in zip(picks, found, strict=True) if gaps.size}
+    live = np.flatnonzero([is_live for is_live, _ in found])
+    data = data if live.size == len(data) else data[live]
+    missing = np.zeros(data.shape, bool)
+    for row, pick in zip(missing, picks[live].tolist(), strict=True):
+        for start, stop in unusable.get(pick, ()):
+            row[start // factor : stop // factor + 1] = True
+    valid = _fill_from_other_channels(data, missing) & ~left_in[::factor]
     signals = Signals(data, sfreq / factor, valid)
-    return WorkingCopy(signals, np.array(live, int), factor, unusable, breaks / sfreq)
+    return WorkingCopy(signals, picks[live], factor, unusable, breaks / sfreq)
 
 
 def subtract(x: Array, artefact: Array, factor: int, unusable: Array | None) -> None:
