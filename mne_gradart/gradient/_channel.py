@@ -94,8 +94,11 @@ class ChannelScan:
             remainder = cleaned
             if step is recipe.method and recipe.cleanup:
                 remainder = remainder.astype(float) + aside
-        del remainder, cleaned  # an hour of each takes 72 MB
         after = before if artefact is fitted else self._less(self._centred(), artefact)
+        kept = self.samples[self.hidden]
+        self.samples -= artefact
+        self.samples[self.hidden] = kept
+        del remainder, cleaned, artefact  # an hour of each takes 72 MB
         unknown = np.vstack([around.untimed, *outcome.faults.values()])
         outcome.error = estimate_error(
             before,
@@ -105,8 +108,6 @@ class ChannelScan:
             unknown=windows_over(unknown, before.size, grid.sfreq),
             scanner_off=around.scanner_off,
         )
-        artefact[self.hidden] = 0
-        self.samples -= artefact
         return outcome
 
     def _prefit(self, recipe: Recipe, design: Design) -> tuple[Array, Array, Array | float]:

@@ -111,7 +111,8 @@ def _correct_scan(
     design = plain
     shared: Chosen = {}
     if recipe.prefit == "auto":
-        courses, shared = recipe.method.find_courses(survey, plain.grid)
+        # On a grid of its own, so that what the survey caches there is freed with it.
+        courses, shared = recipe.method.find_courses(survey, scan_grid(scan, sfreq))
         none = np.empty((len(plain.grid.slices), 0))
         design = replace(plain, courses=none if courses is None else courses)
 

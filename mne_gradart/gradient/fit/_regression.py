@@ -29,8 +29,10 @@ def orthonormal(columns: Array, weights: Array, ridges: Array | float = 0.0) -> 
 
     A column that the earlier ones nearly span is dropped. One with a ridge comes out shorter.
     """
-    weighted = columns * np.sqrt(weights)[:, None]
-    gram = weighted.T @ weighted
+    blocks, gram = cached_blocks(columns.shape), np.zeros((columns.shape[1],) * 2)
+    for block in blocks:
+        weighted = columns[block] * np.sqrt(weights[block, None])
+        gram += weighted.T @ weighted
     least = np.sqrt(1e-5 * np.diag(gram) + TINY)
     gram[np.diag_indices_from(gram)] += ridges
     mixing, kept = np.zeros_like(gram), np.flatnonzero(np.diag(gram) > TINY)
@@ -42,7 +44,7 @@ def orthonormal(columns: Array, weights: Array, ridges: Array | float = 0.0) -> 
             mixing[kept, : kept.size] = scipy.linalg.lapack.dtrtri(factor)[0]
             break
         kept = np.delete(kept, np.argmin(is_new))
-    return (columns @ mixing[:, : kept.size]).astype(np.float32)
+    return np.vstack([(columns[block] @ mixing[:, : kept.size]).astype("f4") for block in blocks])
 
 
 def cosine_transform(x: Array, *, inverse: bool = False) -> Array:

@@ -8,7 +8,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._core import Array, Auto, Chosen, Grid, comb_gain, decay_rate, double_average, option
+from ..._core import (
+    Array,
+    Auto,
+    Chosen,
+    Grid,
+    cached_blocks,
+    comb_gain,
+    decay_rate,
+    double_average,
+    option,
+)
 from .._step import Context
 from ..cleanup import SSD
 from ..fit import restore, split_power, transform
@@ -114,16 +124,18 @@ class OMA(Method):
             (self.n_iterations, 1 if given else self.n_cascades),
             (self.volume_iterations, self.volume_cascades),
         )
-        split = split_power(
-            spectrum, context.artefact, grid, after_movement=context.prefit == "auto"
+        moved = context.prefit == "auto"
+        by_slice, by_volume = choose_combs(
+            split_power(spectrum, context.artefact, grid, after_movement=moved), combs, wanted
         )
-        by_slice, by_volume = choose_combs(split, combs, wanted)
         chosen |= dict(zip(_CHOSEN, (*by_slice, by_volume.n_iterations), strict=True))
         if by_slice.n_iterations is None and by_volume.n_iterations is None:
             return x, chosen
-        gains = [_gain(*pair) for pair in zip(combs.rates, (by_slice, by_volume), strict=True)]
-        spectrum *= 1 - gains[0] * gains[1]
-        return x - restore(spectrum, grid), chosen
+        for block in cached_blocks(spectrum.shape):
+            slice_rates, volume_rates = combs.rates[:, block]
+            spectrum[block] *= 1 - _gain(slice_rates, by_slice) * _gain(volume_rates, by_volume)
+        removed = restore(spectrum, grid)
+        return np.subtract(x, removed, out=removed), chosen
 
     def _response(self, cycles: Array, grid: Grid) -> Array:
         combs: Any = (

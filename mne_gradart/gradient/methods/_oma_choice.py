@@ -33,7 +33,7 @@ class Comb(NamedTuple):
 class Combs:
     """Both combs on one grid's frequencies."""
 
-    rates: tuple[Array, Array]
+    rates: Array  # shape (2, n_bins)
     edges: Array  # of the runs of bins that lie in one cell and in one group of the `Split`
     cells: Array  # for each run, its band and the levels of its two rates, as one index
     counts: Array  # independent bins in each cell
@@ -64,8 +64,9 @@ def combs_for(grid: Grid, volume_exponent: int) -> Combs:
             edges.append(bins[is_edge])
             cells.append(cell[is_edge])
             counts += _by_cell(cell, None)
-        runs = (np.concatenate(parts, dtype=np.int32) for parts in ([*edges, [n_grouped]], cells))
-        return Combs((rates[0], rates[1]), *runs, counts * grid.n_times / size)
+        edges.append(np.array([n_grouped]))
+        at, owners = (np.concatenate(parts, dtype=np.int32) for parts in (edges, cells))
+        return Combs(rates, at, owners, counts * grid.n_times / size)
 
     return grid.remember(("combs", volume_exponent), build)
 
