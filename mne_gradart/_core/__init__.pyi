@@ -9,6 +9,9 @@ from ._figures import ORANGE as ORANGE
 from ._figures import RED as RED
 from ._figures import off_screen as off_screen
 from ._figures import on_screen as on_screen
+from ._fir import decimate as decimate
+from ._fir import filter_causally as filter_causally
+from ._fir import interpolate as interpolate
 from ._flagging import Fault as Fault
 from ._flagging import flag_faults as flag_faults
 from ._flagging import in_words as in_words
@@ -50,8 +53,6 @@ from ._mne import writable_raw as writable_raw
 from ._origin import Origin as Origin
 from ._parallel import check_n_jobs as check_n_jobs
 from ._parallel import map_channels as map_channels
-from ._rates import decimate as decimate
-from ._rates import interpolate as interpolate
 from ._spans import true_runs as true_runs
 from ._staging import check_absent as check_absent
 from ._staging import publish as publish

@@ -25,7 +25,7 @@ class Whitener:
     @classmethod
     def learn(cls, eeg: Array, rate: float, valid: Array) -> Whitener:
         scales = unit_scales(eeg)
-        eeg = np.divide(eeg, scales, dtype=np.float32)
+        eeg = np.divide(eeg, scales.astype(np.float32), dtype=np.float32)
         calm = np.sqrt(calm_weights(eeg, rate, valid), dtype=np.float32)
         taps = whitening_filter(eeg * scipy.ndimage.uniform_filter1d(calm, round(rate / 4)), rate)
         flat = apply_filter(taps, eeg)
@@ -43,13 +43,15 @@ class Whitener:
 
     def signals(self, x: Array) -> Array:
         """Whiten channels, shape (n_channels, n_times)."""
-        return self.gains * apply_filter(self.taps, self.unmixing @ x)
+        white = apply_filter(self.taps, self.unmixing.astype(x.dtype) @ x)
+        white *= self.gains.astype(x.dtype)
+        return white
 
     def design(self, columns: Any) -> Any:
         """Do in time to each column of a sparse matrix what `signals` does to each channel."""
-        n_times, lags = self.gains.size, np.arange(self.taps.size)
-        fir = scipy.sparse.diags_array(self.taps, offsets=-lags, shape=(n_times, n_times))
-        return (scipy.sparse.diags_array(self.gains) @ fir.tocsr()) @ columns
+        lags = np.arange(self.taps.size)
+        diagonals = [tap * self.gains[lag:] for lag, tap in enumerate(self.taps)]
+        return scipy.sparse.diags_array(diagonals, offsets=-lags, format="csr") @ columns
 
 
 def spline_design(beats: Array, knots: Array, n_times: int, rate: float) -> Any:
@@ -108,11 +110,10 @@ class Waves:
         (n_beats, n_lags, size), starts = self.blocks.shape, self.samples[:, 0]
         first, second = np.nonzero(np.abs(starts[:, None] - starts) < n_lags)
         padded = np.pad(self.blocks, ((0, 0), (n_lags, n_lags), (0, 0)))
-        met = sliding_window_view(padded, n_lags, 1)[
-            second, n_lags + starts[first] - starts[second]
-        ]
+        windows = sliding_window_view(padded, n_lags, 1).swapaxes(2, 3)
+        met = windows[second, n_lags + starts[first] - starts[second]]
         rows = np.searchsorted(first, np.arange(n_beats + 1))
         shape = (n_beats * size,) * 2
         return scipy.sparse.bsr_array(
-            ((met @ self.blocks[first]).swapaxes(1, 2), second, rows), shape
+            (self.blocks[first].swapaxes(1, 2) @ met, second, rows), shape
         )

@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy
 
-from .._core import TINY, Array, Chosen, option
+from .._core import TINY, Array, Chosen, cached_blocks, option
 from ._base import BeatMethod, Cycle, Signals
 from ._design import Waves, Whitener, spline_design
 from ._signal import cut, match, roots, shrink, smooth, vertex
@@ -63,7 +63,7 @@ class JointFit(BeatMethod):
         counts = [(0, 0)]
         for start, stop in itertools.pairwise(edges):
             span = slice(max(start - overlap, 0), min(stop + overlap, n_times))
-            piece = Signals(eeg.data[:, span].astype(float), eeg.rate, eeg.valid[span])
+            piece = Signals(eeg.data[:, span], eeg.rate, eeg.valid[span])
             beats = cycle.beats - span.start / eeg.rate
             beats = beats[
                 (beats + knots[-1] > 0) & (beats + knots[0] < piece.valid.size / eeg.rate)
@@ -93,16 +93,17 @@ class JointFit(BeatMethod):
             waves, white_waves = (
                 Waves.of(s, basis.waveforms) for s in (splines, mean.white_splines)
             )
-            steady = (_summed(splines, beats.size) @ (mean.waveforms @ whitener.mixing.T)).T
-            residual = mean.white - (mean.design @ mean.waveforms).T
+            steady = _played(_summed(splines, beats.size), mean.waveforms @ whitener.mixing.T)
+            residual = mean.white - _played(mean.design, mean.waveforms)
             if self.drift:
                 drift = fit_drift(white_waves.products(residual))
                 steady += waves.played(drift @ whitener.mixing.T)
                 residual -= white_waves.played(drift)
+            sources = basis.patterns.T.astype(np.float32) @ residual
             best, drawn, n_components = fit_variation(
-                basis.patterns.T @ residual, white_waves, basis, self.max_components, rng
+                sources, white_waves, basis, self.max_components, rng
             )
-            patterns = whitener.mixing @ basis.patterns
+            patterns = (whitener.mixing @ basis.patterns).astype(np.float32)
             background = x - steady - patterns @ waves.played(drawn)
         return steady + patterns @ waves.played(best), mean.rank, n_components
 
@@ -124,15 +125,16 @@ class _MeanBeat:
         whitener = Whitener.learn(background, eeg.rate, eeg.valid)
         white_splines = whitener.design(splines)
         white, design = whitener.signals(eeg.data), _summed(white_splines, n_beats)
-        gram = (design.T @ design).toarray()
-        waveforms, rank = _fit_mean(gram, design.T @ white.T)
+        gram, products = _normal_equations(design, white)
+        waveforms, rank = _fit_mean(gram, products)
         return cls(whitener, white, white_splines, design, gram / n_beats, waveforms, rank)
 
 
 def _summed(splines: Any, n_beats: int) -> Any:
     """The design that gives every beat the same waveform."""
-    each = scipy.sparse.eye_array(splines.shape[1] // n_beats)
-    return splines @ scipy.sparse.kron(np.ones((n_beats, 1)), each, format="csr")
+    n_times, n_knots = splines.shape[0], splines.shape[1] // n_beats
+    entries = splines.data, splines.indices % n_knots, splines.indptr  # repeated ones add up
+    return scipy.sparse.csr_array(entries, (n_times, n_knots), copy=True)
 
 
 def _aligned(eeg: Signals, beats: Array, knots: Array) -> Array:
@@ -151,9 +153,23 @@ def _rough_mean(eeg: Signals, splines: Any, n_beats: int) -> Array:
     """The plain least-squares mean beat, played at every beat."""
     design = _summed(splines, n_beats)
     recorded = scipy.sparse.diags_array(eeg.valid.astype(float)) @ design
-    gram = (recorded.T @ recorded).toarray()
+    gram, products = _normal_equations(recorded, eeg.data)
     gram += (1e-3 * gram.diagonal().max() + TINY) * np.eye(len(gram))
-    return (design @ np.linalg.solve(gram, recorded.T @ eeg.data.T)).T
+    return _played(design, np.linalg.solve(gram, products))
+
+
+def _normal_equations(design: Any, x: Array) -> tuple[Array, Array]:
+    """The products of a design's columns with each other, and with the channels `x`."""
+    parts = (design[block].T @ x[:, block].T for block in cached_blocks(x.T.shape))
+    return (design.T @ design).toarray(), np.sum(list(parts), axis=0)
+
+
+def _played(design: Any, waveforms: Array) -> Array:
+    """The channels that hold `waveforms`, shape (n_knots, n_channels), at every beat."""
+    x = np.empty((waveforms.shape[1], design.shape[0]), np.float32)
+    for block in cached_blocks(design.shape):
+        x[:, block] = (design[block] @ waveforms).T
+    return x
 
 
 def _fit_mean(gram: Array, products: Array) -> tuple[Array, int]:
@@ -181,7 +197,7 @@ def _shifts(mean: _MeanBeat, beats: Array, knots: Array, rate: float) -> Array:
     lags = np.arange(round(knots[0] * rate), round(knots[-1] * rate))
     played = spline_design(np.array([-lags[0] / rate]), knots, lags.size, rate) @ left[:, :rank]
     template = scipy.signal.lfilter(whitener.taps, 1, (played * values[:rank]).T)
-    sources = whitener.gains * (right[:rank] @ white)
+    sources = whitener.gains * (right[:rank].astype(np.float32) @ white)
     reach = round(_LARGEST_SHIFT * rate)
     steps = np.arange(-reach - 1, reach + 2)
     scores = cut(match(sources, template, lags[0]), beats * rate, steps)

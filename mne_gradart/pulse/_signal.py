@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from .._core import TINY, Array
+from .._core import TINY, Array, filter_causally
 
 _PREDICTION_SPAN = 0.1  # seconds of the past from which the whitening filter predicts
 
@@ -84,9 +84,11 @@ def whitening_filter(x: Array, rate: float, floor: float = 3e-3) -> Array:
 
 
 def apply_filter(taps: Array, x: Array) -> Array:
-    """Filter causally. The first samples, which lack a past, come out as zeros."""
-    filtered = scipy.ndimage.convolve1d(x, taps, mode="constant", origin=-(taps.size // 2))
-    filtered[..., : taps.size - 1] = 0
+    """Filter each channel causally. The first samples, which lack a past, come out as zeros."""
+    filtered = np.empty(x.shape, x.dtype)
+    for row, channel in zip(filtered, x, strict=True):
+        row[:] = filter_causally(channel, taps)
+    filtered[:, : taps.size - 1] = 0
     return filtered
 
 

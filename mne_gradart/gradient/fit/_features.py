@@ -10,14 +10,13 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._core import TINY, Array, Epochs, Grid, median_row
+from ..._core import TINY, Array, Epochs, Grid, filter_causally, median_row
 from ._regression import is_awkward
 from ._spectrum import artefact_share
 
 _DEEPEST = 0.03  # the modulation that an abrupt movement can cause
 _FADE = 0.03  # of a slice, by which its window reaches beyond each of its ends
 _ORDER = 16  # slopes that predict the next
-_BLOCK = 48  # samples that are filtered at once
 _REACH = 4  # slow rows that the low-pass spans to each side
 # What shows the usual spectrum: of the EEG, in samples and in slices, and of the artefact.
 _N_SAMPLES, _N_SLICES, _N_ARTEFACTS = 10_000, 400, 64
@@ -80,18 +79,10 @@ def _spectra(x: Array, taps: Array, starts: Array, length: int) -> Array:
     """Of the filtered slices. Their ends fade into each other, which keeps what repeats whole."""
     reach = int(_FADE * length) + 1
     wide = Epochs(starts - float(reach), length + 2 * reach, x.size)
-    rows = wide.cut(_filtered(x.astype(np.float32, copy=False), taps))
+    rows = wide.cut(filter_causally(x.astype(np.float32, copy=False), taps))
     if is_awkward(length):
         return (rows @ _waves(length, reach)).view(np.complex64)
     return scipy.fft.rfft(_folded(rows, reach))
-
-
-def _filtered(x: Array, taps: Array) -> Array:
-    """Causally, as a product with a matrix: several times as fast as a convolution."""
-    order, count = taps.size - 1, -(-x.size // _BLOCK)
-    windows = sliding_window_view(np.pad(x, (order, count * _BLOCK - x.size)), _BLOCK + order)
-    shifted = scipy.linalg.convolution_matrix(taps, _BLOCK + order, "valid").T
-    return np.dot(windows[::_BLOCK], shifted).ravel()[: x.size]
 
 
 def _folded(rows: Array, reach: int) -> Array:

@@ -5,10 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mne_gradart._core import decimate, interpolate, median_row
+from mne_gradart._core import decimate, filter_causally, interpolate, median_row
 from mne_gradart._core._grid import Epochs
 from mne_gradart.gradient.fit import slow_part
-from mne_gradart.gradient.fit._features import _filtered
 from mne_gradart.gradient.fit._long_fft import LongFFT
 from mne_gradart.gradient.fit._regression import Unexplained, orthonormal, row_powers
 from mne_gradart.gradient.fit._slow import Curve
@@ -73,7 +72,7 @@ def test_median_row_is_the_median(n_rows, n_columns):
 @given(st.integers(1, 500), st.integers(2, 20))
 def test_filtering_by_a_product_is_a_convolution(size, n_taps):
     x, taps = noise(size), noise(n_taps)
-    assert_allclose(_filtered(x, taps), np.convolve(x, taps)[:size], atol=1e-12)
+    assert_allclose(filter_causally(x, taps), np.convolve(x, taps)[:size], atol=1e-12)
 
 
 @given(st.integers(20, 200), st.integers(1, 5))
