@@ -16,7 +16,7 @@ from ._spectrum import artefact_share
 
 _DEEPEST = 0.03  # the modulation that an abrupt movement can cause
 _FADE = 0.03  # of a slice, by which its window reaches beyond each of its ends
-_ORDER = 16  # slopes that predict the next
+_ORDER = 8  # slopes that predict the next
 _REACH = 4  # slow rows that the low-pass spans to each side
 # What shows the usual spectrum: of the EEG, in samples and in slices, and of the artefact.
 _N_SAMPLES, _N_SLICES, _N_ARTEFACTS = 10_000, 400, 64

@@ -83,8 +83,8 @@ def _fit_slices(x: Array, design: Design, unknown: Array, fitted: Array) -> Curv
     if design.courses is not None:
         # A movement's transient goes with its time course, and must not be taken for artefact.
         basis = columns.first(grid.first_terms.shape[1] + profiles.shape[1]).basis(weights)
-        means = rows @ np.full(slices.length, 1 / slices.length, rows.dtype)
-        means -= basis @ fit_rows(rows, basis, weights, grid.sfreq).mean(axis=1)
+        shares = _one_period(grid)
+        means = rows @ shares - basis @ (fit_rows(rows, basis, weights, grid.sfreq) @ shares)
         slow = Curve(slices, means, usable)
         slow.subtract(rows, slices)
         # Judged without the courses, every slice after a movement is an outlier.
@@ -93,6 +93,13 @@ def _fit_slices(x: Array, design: Design, unknown: Array, fitted: Array) -> Curv
     basis = columns.basis(weights)
     slices.paste(np.dot(basis, fit_rows(rows, basis, weights, grid.sfreq), out=rows), fitted)
     return slow
+
+
+def _one_period(grid: Grid) -> Array:
+    """Each sample's share in a slice's mean. Over a longer epoch, the artefact would not cancel."""
+    shares = np.ones(grid.slices.length, np.float32)
+    shares[[0, -1]] -= (grid.slices.length - grid.slice_period) / 2
+    return shares / shares.sum()
 
 
 def _fit_pause(

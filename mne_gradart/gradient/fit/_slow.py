@@ -37,7 +37,7 @@ def transient_curve(x: Array, period: float) -> Array:
 
 
 class Curve:
-    """The same curve through the `means` of the `known` epochs, which need not be consecutive."""
+    """As `transient_curve`, through the `means` of the `known` epochs, consecutive or not."""
 
     def __init__(self, epochs: Epochs, means: Array, known: Array) -> None:
         centres = epochs.starts[known] + (epochs.length - 1) / 2

@@ -14,6 +14,7 @@ from mne_gradart import (
     correct_gradient_with_record,
     find_scanner_timing,
     read_scanner_timing,
+    simulate_recording,
 )
 from mne_gradart.methods import METHODS
 
@@ -113,3 +114,14 @@ def test_without_a_prefit_holes_and_the_rest_stay_as_they_are(method):
 def test_bad_prefit(arguments, message):
     with pytest.raises(ValueError, match=message):
         correct_gradient(small().raw, **arguments)
+
+
+@harsh
+@pytest.mark.parametrize(("sfreq", "seed", "most"), [(500, 13, 1.4), (250, 5, 1.9)])
+def test_a_moving_head_at_a_low_sampling_rate(sfreq, seed, most):
+    """A slice is then a few samples long, and a fraction of one weighs in its mean."""
+    truth = simulate_recording(
+        sfreq=sfreq, lowpass=sfreq / 3.1, n_channels=4, n_volumes=20, n_movements=2, seed=seed
+    )
+    error = correct_gradient(truth.raw).get_data() - truth.without_gradient.get_data()
+    assert most / 2 < 1e6 * error.std(axis=1).mean() < most
