@@ -6,7 +6,7 @@ from edits import rebuilt, small
 from numpy.testing import assert_allclose, assert_array_equal
 from truth import band_pass, harsh
 
-from mne_gradart import correct_gradient, correct_gradient_with_record
+from mne_gradart import correct_gradient, correct_gradient_with_record, simulate_recording
 from mne_gradart.pipeline import Settings, methods_paragraph, run_pipeline
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*the signal jumps")
@@ -66,6 +66,22 @@ def test_a_jolt_at_the_start_is_no_offset(seed):
 
 
 @harsh
+@harsh
+@pytest.mark.parametrize("seed", [14, 15])
+def test_the_blips_that_a_filter_leaves_at_both_ends_are_no_offset(seed):
+    options = dict(sfreq=250, lowpass=83, n_channels=4, n_volumes=20, n_movements=2, seed=seed)
+    truth = simulate_recording(**options)
+    corrected, record = correct_gradient_with_record(truth.raw)
+    assert not any("offset_uv" in steps["prefit"] for steps in record.chosen[0].values())
+    error = corrected.get_data() - truth.without_gradient.get_data()
+    assert 1e-6 < np.sqrt(np.mean(error**2)) < 5e-6
+    added = np.zeros(error.shape)
+    added[0, slice(*np.round(250 * np.array(record.timing.scans[0].gradients)).astype(int))] = 1e-3
+    stepped = rebuilt(truth.raw, truth.raw.get_data() + added)
+    _, record = correct_gradient_with_record(stepped, timing=record.timing)
+    assert record.chosen[0]["E1"]["prefit"]["offset_uv"] == pytest.approx(1000, rel=0.3)
+
+
 def test_a_jump_of_another_shape_is_flagged():
     truth = recording()
     times = truth.raw.times

@@ -21,6 +21,7 @@ _ORDER = 12  # samples that predict the next: enough for the alpha rhythm and th
 _USUAL_RISE = 0.06  # seconds, of the step that is sought
 _RISES = np.array([0.006, 0.017, 0.05, 0.15])  # seconds: together they make up any step's edge
 _BLUR = 0.005  # seconds: the fit of the scan's ends has taken what is sharper
+_BLIP = 3  # samples to each side of an end, in which a filter can leave a blip of the artefact
 _DECAYS = np.r_[0, np.geomspace(1 / 30, 4, 120)]  # per second: from a DC amplifier to 0.6 Hz
 _RARE = 4.0  # times the power of the largest steps that the signal makes by itself
 _OWN_NOISE = 0.1  # of each channel's power, assumed so that few seconds suffice for many channels
@@ -105,12 +106,24 @@ def read_trace(x: Array, sfreq: float, ends: Array, unknown: Array) -> Trace | N
     step = scipy.signal.lfilter(
         taps, 1, -np.expm1(-np.arange(0, _NEAR, block / sfreq) / _USUAL_RISE)
     )
-    scores, chance = (
-        np.correlate(part, step, "full")[step.size - 1 :] for part in (white, white * quiet)
-    )
+    chance = np.correlate(white * quiet, step, "full")[step.size - 1 :]
     scatter = np.std(chance[quiet]) + TINY
-    steps = scores[np.searchsorted(times[rows], ends[is_seen])] * np.array([1, -1])[is_seen]
+    steps = [_step_at(at, white, taps, step) for at in np.searchsorted(times[rows], ends[is_seen])]
+    steps = np.array([1, -1])[is_seen] * steps
     return Trace(times[rows], ends, known, taps, white, steps / scatter, chance / scatter)
+
+
+def _step_at(at: int, white: Array, taps: Array, step: Array) -> float:
+    """The product of `white` with the `step` there, blind to any blip that the scan's end left."""
+    step = np.pad(step, (_BLIP, 0))
+    white = np.pad(white, (_BLIP, step.size))[at : at + step.size]
+    blips = scipy.signal.lfilter(taps, 1, np.eye(2 * _BLIP + 1, step.size))
+    *brief, lasting = np.linalg.qr(np.vstack([blips, step]).T)[0].T
+    own = step / np.linalg.norm(step)
+    beyond_step = np.sum((np.array([*brief, lasting]) @ white) ** 2) - (own @ white) ** 2
+    if beyond_step > _RARE * len(brief):
+        own = lasting * np.sign(lasting @ step)
+    return float(own @ white * np.linalg.norm(step))
 
 
 def fit_offsets(traces: list[Trace], n_jobs: int | None = None) -> list[Offset | None]:
