@@ -63,14 +63,14 @@ def _spectra_by_window(x: Array, sfreq: float) -> Array:
 
 def scanner_off_power(x: Array, spans: list[slice], sfreq: float) -> Array | float:
     """The usual power by bin in the quietest of these `spans`; NaN if none is of use."""
-    levels = []
+    levels, hop = [], round(HOP * sfreq)
     for span in spans:
         piece = x[span][: round(_LONGEST_OFF * sfreq)]
-        if piece.size >= _SHORTEST_OFF * sfreq:
-            power = power_by_window(piece, sfreq)[1:-2]
-            if np.all(power[:, -1] > 0):  # neither flat nor missing
-                usual = median_row(power) / np.log(2)
-                levels.append(scipy.ndimage.convolve1d(usual, np.ones(9) / 9))
+        if piece.size < _SHORTEST_OFF * sfreq or not np.isfinite(piece).all():
+            continue
+        if np.ptp(piece[: piece.size // hop * hop].reshape(-1, hop), axis=1).all():  # never flat
+            usual = median_row(power_by_window(piece, sfreq)[1:-2]) / np.log(2)
+            levels.append(scipy.ndimage.convolve1d(usual, np.ones(9) / 9))
     return min(levels, key=lambda level: np.log(level).sum()) if levels else np.nan
 
 

@@ -71,6 +71,15 @@ def test_the_band_ends_where_a_low_pass_begins(truth, found, cutoff):
     assert 0.85 * cutoff < verdict.usable_up_to < 1.05 * cutoff
 
 
+@pytest.mark.parametrize("sfreq", [2000, 4096, 5000])
+def test_a_held_value_is_not_the_eeg_with_the_scanner_off(sfreq):
+    raw = small(sfreq=sfreq, rest=3).raw
+    data, held = raw.get_data(), round(2.7 * sfreq)
+    data[:, :held] = data[:, [held]]
+    verdict = run_pipeline(rebuilt(raw, data), Settings()).verdict
+    assert verdict.usable_up_to == run_pipeline(raw, Settings()).verdict.usable_up_to == 500
+
+
 @pytest.mark.parametrize("has_scanner_off", [True, False])
 def test_a_steady_residual_ends_the_band(truth, has_scanner_off):
     eeg, artefact = parts(truth)
