@@ -81,8 +81,9 @@ def writable_raw(
     target = raw.copy() if copy else raw
     if single and not target.preload:
         shape = (len(raw.ch_names), int(raw.n_times))
+        # Zeros, as MNE does not write where the acquisition was paused.
         target._preload_data(
-            np.memmap(memmap, "f4", "w+", 0, shape) if memmap else np.empty(shape, "f4")
+            np.memmap(memmap, "f4", "w+", 0, shape) if memmap else np.zeros(shape, "f4")
         )
     elif not target.preload:
         target._preload_data(True if memmap is None else os.fspath(memmap))

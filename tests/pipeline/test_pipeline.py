@@ -79,6 +79,22 @@ def test_single_precision_halves_the_scratch_file_and_keeps_the_signal(recording
     assert alone.quality == pytest.approx(single.quality, rel=1e-9, nan_ok=True)
 
 
+def test_a_pause_in_the_acquisition_is_zero_in_single_precision(recording, tmp_path, monkeypatch):
+    paused = recording.raw.copy()
+    paused.annotations.append(1, 1, "BAD_ACQ_SKIP")
+    paused.save(tmp_path / "in_raw.fif", buffer_size_sec=1.0)
+    raw, empty = read_recording(tmp_path / "in_raw.fif"), np.empty
+
+    def used_before(shape, dtype=float, **options):
+        array = empty(shape, dtype, **options)
+        array.fill(7)
+        return array
+
+    monkeypatch.setattr(np, "empty", used_before)
+    data = run_pipeline(raw, Settings(), single=True).raw.get_data()
+    assert np.flatnonzero(~data.any(axis=0)).tolist() == list(range(1000, 2000))
+
+
 def test_all_steps_on_disk_equal_those_in_memory(recording, tmp_path):
     raw = read_recording(write_recording(recording.raw, tmp_path / "in.vhdr")[0])
     settings = Settings(pulse="joint", resample=250)
