@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core import Array, Fault, Grid, true_runs
+from .._core import Array, Fault, Grid, plausible_range, true_runs
 
 # What each kind of fault means to the user. Its annotation is BAD_gradient_<kind>.
 CAUSES = {
@@ -17,7 +17,6 @@ CAUSES = {
     "offset": "the signal jumps where the scanner starts or stops, and some or all of that is left",
     "untimed": "the artefact follows no timing, and may be left in",
 }
-_WILD = 30.0  # times the signal's range beyond which a sample is no measurement
 _BLOCK = 0.25  # seconds
 
 
@@ -36,13 +35,10 @@ def as_faults(found: Stretches, first: int, sfreq: float, channel: str | None) -
 
 def find_unusable(x: Array, grid: Grid, limits: tuple[float, float]) -> Stretches:
     """NaNs, wild samples, and flat stretches too long to be a gap. `limits` are the extremes."""
-    finite = x[:: max(x.size // 20_000, 1)]
-    finite = finite[np.isfinite(finite)]
-    low, high = np.quantile(finite, [0.002, 0.998]) if finite.size else (0, 0)
-    reach = _WILD * (high - low) if high > low else np.finfo(float).max / 4
     faults = {}
-    if not low - reach <= limits[0] <= limits[1] <= high + reach:
-        faults["missing"] = true_runs(~((x >= low - reach) & (x <= high + reach)))
+    low, high = plausible_range(x)
+    if not low <= limits[0] <= limits[1] <= high:
+        faults["missing"] = true_runs(~((x >= low) & (x <= high)))
     shortest = grid.volume_period - grid.slice_offsets[-1] + grid.slice_period
     sparse = x[:: max(int(shortest / 6), 1)]
     if np.any(np.diff(true_runs(sparse[1:] == sparse[:-1])) >= 4):

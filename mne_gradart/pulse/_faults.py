@@ -12,7 +12,7 @@ from ._problem import Problem
 
 # What each kind of fault means to the user. Its annotation is BAD_pulse_<kind>.
 _CAUSES = {
-    "no_signal": "samples are missing or clipped, and stay as they are",
+    "no_signal": "samples are far out of range, missing or clipped, and stay as they are",
     "no_loops": "the loops are missing or clipped",
     "unsure": "the heartbeats are uncertain",
     "no_beats": "there are no heartbeats to correct by",

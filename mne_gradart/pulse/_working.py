@@ -14,6 +14,7 @@ from .._core import (
     flagged_samples,
     interpolate,
     map_channels,
+    plausible_range,
     samples_of,
     true_runs,
 )
@@ -34,7 +35,7 @@ class WorkingCopy:
     signals: Signals
     picks: Array  # the Raw's index of each row; flat channels are left out
     factor: int
-    unusable: dict[int, Array]  # by the Raw's index: runs of missing or clipped samples
+    unusable: dict[int, Array]  # by the Raw's index: runs of missing, wild or clipped samples
     breaks: Array  # seconds
 
 
@@ -94,9 +95,12 @@ def _reduce(
 
     `left_in` marks gradient artefact, which would ring in the filters.
     """
-    unusable = ~np.isfinite(x)
-    finite = x[~unusable] if unusable.any() else x
-    if not finite.size or (low := finite.min()) == (high := finite.max()):
+    (least, most), low, high = plausible_range(x), x.min(), x.max()
+    unusable = np.zeros(x.size, bool)
+    if not least <= low <= high <= most:
+        unusable = ~np.isfinite(x) | (((x < least) | (x > most)) & ~left_in)
+        low, high = x.min(where=~unusable, initial=np.inf), x.max(where=~unusable, initial=-np.inf)
+    if low >= high:
         return None, true_runs(unusable)
     for extreme in () if keep_clipped else (x == low, x == high):
         if np.count_nonzero(extreme[1:] & extreme[:-1]) >= max(4, _CLIPPING * sfreq):

@@ -100,6 +100,17 @@ def test_missing_samples_do_not_spread(raw, sim, score, method):
     assert score(result, sim.brain) > score(whole, sim.brain) - 1.5
 
 
+@pytest.mark.parametrize("wild", [1.0, -1e16, 1e30, np.inf])
+def test_a_wild_sample_stays_and_does_not_spread(raw, sim, wild):
+    whole = correct_pulse(raw, beats=sim.beats).get_data()
+    raw["E1", 5000] = wild
+    with pytest.warns(RuntimeWarning, match="far out of range"):
+        result = correct_pulse(raw, beats=sim.beats)
+    assert spans(result, "BAD_pulse_no_signal") == [(20, pytest.approx(0.004), ("E1",))]
+    assert result.get_data("E1")[0, 5000] == wild
+    assert 0 < np.std(np.delete(result.get_data() - whole, 5000, axis=1)) < 1e-6
+
+
 def test_clipped_and_dead_stretches_stay_and_are_marked(raw, sim):
     raw["E1", 1000:1050] = 3e-3
     raw["E2", 5000:5500] = raw.get_data("E2").mean()
