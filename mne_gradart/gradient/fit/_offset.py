@@ -114,16 +114,15 @@ def read_trace(x: Array, sfreq: float, ends: Array, unknown: Array) -> Trace | N
 
 
 def _step_at(at: int, white: Array, taps: Array, step: Array) -> float:
-    """The product of `white` with the `step` there, blind to any blip that the scan's end left."""
+    """The product of `white` with the `step` there, less what a blip explains as well."""
     step = np.pad(step, (_BLIP, 0))
     white = np.pad(white, (_BLIP, step.size))[at : at + step.size]
     blips = scipy.signal.lfilter(taps, 1, np.eye(2 * _BLIP + 1, step.size))
-    *brief, lasting = np.linalg.qr(np.vstack([blips, step]).T)[0].T
-    own = step / np.linalg.norm(step)
-    beyond_step = np.sum((np.array([*brief, lasting]) @ white) ** 2) - (own @ white) ** 2
-    if beyond_step > _RARE * len(brief):
-        own = lasting * np.sign(lasting @ step)
-    return float(own @ white * np.linalg.norm(step))
+    basis, size = np.linalg.qr(np.vstack([blips, step]).T)[0].T, np.linalg.norm(step)
+    found, plain = basis @ white, step @ white
+    has_blip = found @ found - (plain / size) ** 2 > _RARE * len(blips)
+    lasting = found[-1] * np.sign(basis[-1] @ step) * size
+    return float(min(plain, lasting, key=abs) if has_blip else plain)
 
 
 def fit_offsets(traces: list[Trace], n_jobs: int | None = None) -> list[Offset | None]:
