@@ -66,7 +66,6 @@ def test_a_jolt_at_the_start_is_no_offset(seed):
 
 
 @harsh
-@harsh
 @pytest.mark.parametrize("seed", [14, 15])
 def test_the_blips_that_a_filter_leaves_at_both_ends_are_no_offset(seed):
     options = dict(sfreq=250, lowpass=83, n_channels=4, n_volumes=20, n_movements=2, seed=seed)
@@ -82,6 +81,7 @@ def test_the_blips_that_a_filter_leaves_at_both_ends_are_no_offset(seed):
     assert record.chosen[0]["E1"]["prefit"]["offset_uv"] == pytest.approx(1000, rel=0.3)
 
 
+@harsh
 def test_a_jump_of_another_shape_is_flagged():
     truth = recording()
     times = truth.raw.times
