@@ -15,6 +15,7 @@ from ._regression import is_awkward
 from ._spectrum import artefact_share
 
 _DEEPEST = 0.03  # the modulation that an abrupt movement can cause
+_UNSEEN = 0.1  # of the EEG's slow power in a bin
 _FADE = 0.03  # of a slice, by which its window reaches beyond each of its ends
 _ORDER = 8  # slopes that predict the next
 _REACH = 4  # slow rows that the low-pass spans to each side
@@ -56,7 +57,8 @@ def slice_features(remainder: Array, artefact: Array, grid: Grid, slow_share: fl
     strength = np.r_[0, np.mean(np.abs(strength[:, 1:]) ** 2, axis=0, dtype=float)]
     strength = scipy.ndimage.convolve1d(strength, [0.1, 0.2, 0.4, 0.2, 0.1]) + TINY
     possible = _DEEPEST**2 * strength
-    share = np.r_[0, artefact_share(np.maximum(excess, 0), strength)[1:]]
+    # Were an excess too small to measure taken for none, a faint modulation would pass for EEG.
+    share = np.r_[0, artefact_share(np.maximum(excess, _UNSEEN * floor / step), strength)[1:]]
     weights = share * np.sqrt(possible / (possible + floor) / floor)
     paired = np.repeat(weights, 2).astype(np.float32)
     return Features(values, slow, step, paired, fast @ paired**2, strength * weights**2)

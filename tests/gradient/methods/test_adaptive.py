@@ -66,6 +66,15 @@ def test_finds_the_heads_three_angles_and_nothing_in_a_still_head():
         assert record.chosen[0]["E1"]["adaptive"]["n_courses"] in expected
 
 
+def test_a_lead_that_moves_only_faintly_is_followed():
+    truth = small(sfreq=5000, tr=2.0, n_slices=32, n_channels=8, n_volumes=90, loose_leads=1e-3)
+    default, adaptive = (
+        fidelity(correct_gradient(truth.raw, method), truth.without_gradient, HIGH, truth.scan)
+        for method in ("oma", "adaptive")
+    )
+    assert default + 2 < adaptive < 30
+
+
 def wavelet(u, hz, width):
     return np.cos(2 * np.pi * hz * u) * np.exp(-0.5 * (u / width) ** 2)
 
