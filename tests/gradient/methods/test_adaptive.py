@@ -72,7 +72,7 @@ def test_a_lead_that_moves_only_faintly_is_followed():
         fidelity(correct_gradient(truth.raw, method), truth.without_gradient, HIGH, truth.scan)
         for method in ("oma", "adaptive")
     )
-    assert default + 2 < adaptive < 30
+    assert default + 5 < adaptive < 30
 
 
 def wavelet(u, hz, width):
