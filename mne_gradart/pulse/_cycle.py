@@ -7,7 +7,7 @@ import scipy
 
 from .._core import Array
 from ._base import Cycle, Signals
-from ._signal import band_pass, calm_weights, cut, match, smooth, unit_scales
+from ._signal import band_pass_rows, calm_weights, cut, match, smooth, unit_scales
 
 USUAL_DELAY = 0.21  # seconds from R peak to artefact (Niazy et al., 2005)
 LONGEST_INTERVAL = 2.2  # seconds
@@ -18,9 +18,7 @@ _N_SOURCES = 8
 
 def strongest_sources(eeg: Signals, low: float = 1.0, high: float = 25.0) -> Array:
     """The leading principal components of the channels in a band."""
-    x = np.empty_like(eeg.data)
-    for row, channel in zip(x, eeg.data, strict=True):
-        row[:] = band_pass(channel, eeg.rate, low, high)
+    x = band_pass_rows(eeg.data, np.arange(len(eeg.data)), eeg.rate, low, high)
     x /= unit_scales(x)
     every = 1 + x.shape[1] // 50_000
     some = x[:, ::every] * np.sqrt(calm_weights(x, eeg.rate, eeg.valid)[::every])

@@ -25,7 +25,7 @@ class Whitener:
     @classmethod
     def learn(cls, eeg: Array, rate: float, valid: Array) -> Whitener:
         scales = unit_scales(eeg)
-        eeg = np.divide(eeg, scales.astype(np.float32), dtype=np.float32)
+        eeg = np.divide(eeg, scales, dtype=np.float32)
         calm = np.sqrt(calm_weights(eeg, rate, valid), dtype=np.float32)
         taps = whitening_filter(eeg * scipy.ndimage.uniform_filter1d(calm, round(rate / 4)), rate)
         flat = apply_filter(taps, eeg)

@@ -24,7 +24,7 @@ from ._cycle import locate_cycle
 from ._given import shown_beats
 from ._heartbeats import search_heartbeats
 from ._problem import Problem, read_problem
-from ._signal import band_pass, calm_weights, cut, unit_scales
+from ._signal import band_pass_rows, calm_weights, cut, unit_scales
 from ._table import PULSE_METHODS
 from ._templates import MeanBeat
 from ._working import WorkingCopy, read_working_copy
@@ -112,7 +112,7 @@ def measure_pulse(
     before, rows = problem.eeg.signals, problem.rows
     rate, cycle = before.rate, locate_cycle(before, times)
     lags = round(cycle.onset * rate) + np.arange(round(cycle.interval * rate))
-    old, new = (_in_band(signals.data, rows, rate) for signals in (before, after.signals))
+    old, new = (band_pass_rows(x, rows, rate, *_BAND) for x in (before.data, after.signals.data))
     weights = calm_weights(new / unit_scales(new).astype(np.float32), rate, after.signals.valid)
     shams = [_sham_beats(times, weights.size / rate, seed) for seed in range(_N_SHAMS)]
     by_chance = [_beat_mean(new, weights, sham * rate, lags) for sham in shams]
@@ -176,13 +176,6 @@ def _excerpt(problem: Problem, span: slice) -> Problem:
     return replace(problem, eeg=part(problem.eeg), loops=problem.loops and part(problem.loops))
 
 
-def _in_band(x: Array, rows: Array, rate: float) -> Array:
-    filtered = np.empty((len(rows), x.shape[1]), np.float32)
-    for channel, row in zip(filtered, rows, strict=True):
-        channel[:] = band_pass(x[row], rate, *_BAND)
-    return filtered
-
-
 def _beat_mean(x: Iterable[Array], weights: Array, at: Array, lags: Array) -> Array:
     """The mean over beats, shape (n_channels, n_lags), in which movements count little."""
     shares = cut(weights, at, lags)
@@ -222,7 +215,7 @@ def _losses(
     runs = [(probed, beats), (problem, beats), (clean, sham)]
     with_probe, without, taken = map_channels(lambda run: run[0].estimate(run[1])[0], runs, n_jobs)
     eeg, taken, probe, extra = (
-        _in_band(x, problem.rows, after.rate)
+        band_pass_rows(x, problem.rows, after.rate, *_BAND)
         for x in (after.data, taken, probe, with_probe - without)
     )
     return (

@@ -18,6 +18,14 @@ def band_pass(x: Array, rate: float, low: float, high: float | None = None) -> A
     return scipy.signal.sosfiltfilt(_sections(rate, low, high), x, padtype="even", padlen=padding)
 
 
+def band_pass_rows(x: Array, rows: Array, rate: float, low: float, high: float) -> Array:
+    """Those `rows` in single precision. One at a time, as the filter works in double."""
+    filtered = np.empty((len(rows), x.shape[1]), np.float32)
+    for channel, row in zip(filtered, rows, strict=True):
+        channel[:] = band_pass(x[row], rate, low, high)
+    return filtered
+
+
 @lru_cache(maxsize=16)
 def _sections(rate: float, low: float, high: float | None) -> Array:
     sos = scipy.signal.butter(2, low, "highpass", fs=rate, output="sos")

@@ -95,7 +95,8 @@ def _reduce(
 
     `left_in` marks gradient artefact, which would ring in the filters.
     """
-    (least, most), low, high = plausible_range(x), x.min(), x.max()
+    least, most = plausible_range(x)
+    low, high = x.min(), x.max()
     unusable = np.zeros(x.size, bool)
     if not least <= low <= high <= most:
         unusable = ~np.isfinite(x) | (((x < least) | (x > most)) & ~left_in)

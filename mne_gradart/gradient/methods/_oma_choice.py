@@ -51,12 +51,13 @@ def combs_for(grid: Grid, volume_exponent: int) -> Combs:
         size, width = transform_size(grid), group_width(grid)
         rates, counts = np.empty((2, size // 2 + 1), np.float32), _by_cell(np.empty(0, int), None)
         edges, cells, n_grouped = [], [], rates.shape[1] // width * width
+        combs = (grid.slice_period, 2), (grid.volume_period, volume_exponent)
         for block in cached_blocks(rates[0].shape):
             bins = np.arange(*block.indices(rates.shape[1]))
-            cell = np.searchsorted(_BAND_EDGES, bins / size * grid.sfreq)
-            combs = (grid.slice_period, 2), (grid.volume_period, volume_exponent)
+            cycles = bins / size
+            cell = np.searchsorted(_BAND_EDGES, cycles * grid.sfreq)
             for kept, comb in zip(rates, combs, strict=True):
-                rate = np.minimum(decay_rate(double_average(bins / size, *comb, np.float32)), 50)
+                rate = np.minimum(decay_rate(double_average(cycles, *comb, np.float32)), 50)
                 kept[block] = rate * (rate > 1e-30)
                 level = np.rint(3 * np.log10(np.maximum(rate / float(_LEVELS[0]), 1)))
                 cell = cell * len(_LEVELS) + level.astype(int)
