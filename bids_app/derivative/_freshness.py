@@ -13,6 +13,7 @@ from mne_gradart.provenance import json_text, read_provenance
 from ..dataset import Source
 from ._job import Job
 from ._output import SECTION
+from ._spike import has_spike
 
 
 def stored_provenance(job: Job) -> dict[str, Any] | None:
@@ -53,6 +54,8 @@ def why_outdated(job: Job, source: Source, inputs: list[dict[str, Any]]) -> str 
         _intact(job.output.root / entry["path"], entry) for entry in stored["outputs"]
     ):
         return "output is missing"
+    if has_spike(stored, wanted[0]):
+        return "version 0.2 left a spike at the start or end of a scan"
     return None
 
 

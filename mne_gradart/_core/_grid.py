@@ -14,8 +14,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ._types import Array
 
 EPOCHS_PER_TERM = 8  # with fewer, a regressor would take a noticeable share of the EEG
-# An onset this close to a sample is on it, so that rounding noise does not split equal epochs.
-_ON_SAMPLE = 1e-6
 
 
 Value = TypeVar("Value")
@@ -49,10 +47,12 @@ class Epochs(_Remembering):
     @cached_property
     def starts(self) -> Array:
         """The first sample of each epoch."""
-        # Where all onsets have nearly the same fraction, it must not wrap around among them.
-        turn = np.mean(np.exp(2j * np.pi * self.onsets))
-        threshold = 0.5 if turn.real > 0.7 else 0
-        return np.ceil(self.onsets - threshold - _ON_SAMPLE).astype(np.int64)
+        # The lags wrap around where no onset lies. Anywhere else, a few epochs could land a whole
+        # sample from the rest, where a fit to the rest says nothing about them.
+        fractions = np.sort(self.onsets % 1)
+        gaps = np.diff(fractions, append=fractions[:1] + 1).round(6)
+        wrap = (fractions + gaps / 2)[gaps.argmax()] % 1 if gaps.size else 0
+        return np.ceil(self.onsets - wrap).astype(np.int64)
 
     @cached_property
     def lags(self) -> Array:

@@ -1,11 +1,9 @@
 """The fit that comes before every method."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from edits import rebuilt, small
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from truth import HIGH, LOW, band_pass, fidelity, harsh
 
 from mne_gradart import (
@@ -13,25 +11,9 @@ from mne_gradart import (
     correct_gradient,
     correct_gradient_with_record,
     find_scanner_timing,
-    read_scanner_timing,
     simulate_recording,
 )
 from mne_gradart.methods import METHODS
-
-# Some samples in µV, as version 0.1 corrected them.
-RELEASED = {
-    "oma": [109.856, 96.023, 143.035, 129.14, 158.278, 121.665],
-    "aas": [110.89, 86.648, 145.549, 127.817, 161.06, 137.308],
-    "sinusoids": [110.011, 96.502, 142.054, 130.992, 156.892, 122.188],
-}
-
-
-@pytest.mark.parametrize("method", RELEASED)
-@harsh
-def test_still_is_what_the_first_release_did(method):
-    timing = read_scanner_timing(Path(__file__).parents[2] / "timing" / "timing-format-1.json")
-    corrected = correct_gradient(small(breathing=4e-3).raw, method, prefit="still", timing=timing)
-    assert_allclose(1e6 * corrected.get_data()[1, 6000:36000:5001], RELEASED[method], atol=0.02)
 
 
 @pytest.mark.parametrize("method", ["oma", "aas", "sinusoids"])
