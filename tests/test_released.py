@@ -23,6 +23,7 @@ PACKAGES = [
     "filters",
     "io",
     "methods",
+    "pipeline",
     "provenance",
     "pulse",
     "simulation",
