@@ -6,12 +6,11 @@ from . import methods as methods
 from . import pipeline as pipeline
 from . import provenance as provenance
 from . import pulse as pulse
-from ._core import Epochs as Epochs
-from ._core import Grid as Grid
 from ._core import NoGradientArtefactError as NoGradientArtefactError
 from ._core import Option as Option
 from ._core import Step as Step
 from ._core import option as option
+from ._signal import Epochs as Epochs
 from ._version import __version__ as __version__
 from .evaluation import Evaluation as Evaluation
 from .evaluation import Preservation as Preservation
@@ -21,6 +20,7 @@ from .evaluation import compare_methods as compare_methods
 from .evaluation import evaluate_correction as evaluate_correction
 from .evaluation import evaluate_pulse_correction as evaluate_pulse_correction
 from .evaluation import measure_preservation as measure_preservation
+from .gradient import ArtefactModel as ArtefactModel
 from .gradient import Findings as Findings
 from .gradient import GradientRecord as GradientRecord
 from .gradient import annotate_movements as annotate_movements
@@ -57,6 +57,7 @@ from .pulse import plot_heartbeats as plot_heartbeats
 from .pulse import read_pulse_record as read_pulse_record
 from .simulation import SimulatedRecording as SimulatedRecording
 from .simulation import simulate_recording as simulate_recording
+from .timing import Grid as Grid
 from .timing import Scan as Scan
 from .timing import ScannerTiming as ScannerTiming
 from .timing import find_scanner_timing as find_scanner_timing

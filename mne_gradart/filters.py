@@ -11,7 +11,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import Array, Option, comb_gain, decay_rate, double_average
+from ._core import Array, Option
+from ._signal import comb_gain, decay_rate, double_average
 
 __all__ = ["averaging_response", "comb_response", "notch_response", "oea_response"]
 

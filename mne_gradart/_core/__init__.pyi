@@ -1,6 +1,3 @@
-from ._comb import comb_gain as comb_gain
-from ._comb import decay_rate as decay_rate
-from ._comb import double_average as double_average
 from ._errors import NoGradientArtefactError as NoGradientArtefactError
 from ._figures import BLUE as BLUE
 from ._figures import GREEN as GREEN
@@ -9,17 +6,9 @@ from ._figures import ORANGE as ORANGE
 from ._figures import RED as RED
 from ._figures import off_screen as off_screen
 from ._figures import on_screen as on_screen
-from ._fir import decimate as decimate
-from ._fir import filter_causally as filter_causally
-from ._fir import interpolate as interpolate
 from ._flagging import Fault as Fault
 from ._flagging import flag_faults as flag_faults
 from ._flagging import in_words as in_words
-from ._grid import EPOCHS_PER_TERM as EPOCHS_PER_TERM
-from ._grid import Epochs as Epochs
-from ._grid import Grid as Grid
-from ._grid import lag_polynomials as lag_polynomials
-from ._grid import to_samples as to_samples
 from ._html import badge as badge
 from ._html import bullets as bullets
 from ._html import grade_colour as grade_colour
@@ -30,10 +19,6 @@ from ._json import json_text as json_text
 from ._json import plain as plain
 from ._json import read_json as read_json
 from ._json import save_json as save_json
-from ._linalg import TINY as TINY
-from ._linalg import cached_blocks as cached_blocks
-from ._linalg import leading_components as leading_components
-from ._linalg import median_row as median_row
 from ._mne import annotate as annotate
 from ._mne import annotation_onsets as annotation_onsets
 from ._mne import check_raw as check_raw
@@ -53,7 +38,7 @@ from ._mne import writable_raw as writable_raw
 from ._origin import Origin as Origin
 from ._parallel import check_n_jobs as check_n_jobs
 from ._parallel import map_channels as map_channels
-from ._spans import plausible_range as plausible_range
+from ._spans import to_samples as to_samples
 from ._spans import true_runs as true_runs
 from ._staging import check_absent as check_absent
 from ._staging import publish as publish
@@ -75,5 +60,3 @@ from ._units import is_other_unit as is_other_unit
 from ._units import other_unit as other_unit
 from ._units import relabel as relabel
 from ._units import voltage_unit as voltage_unit
-from ._windows import segment_spectra as segment_spectra
-from ._windows import taper as taper

@@ -19,10 +19,10 @@ from .._core import (
     off_screen,
     on_screen,
     samples_of,
-    segment_spectra,
     voltage_picks,
     writable_raw,
 )
+from .._signal import segment_spectra
 from ..timing import ScannerTiming
 from . import _figures
 from ._inputs import scan_samples, timing_of

@@ -5,7 +5,8 @@ from __future__ import annotations
 import mne
 import numpy as np
 
-from .._core import Array, matching_picks, taper, true_runs
+from .._core import Array, matching_picks, true_runs
+from .._signal import taper
 from ..timing import ScannerTiming
 from ._inputs import rest_samples
 

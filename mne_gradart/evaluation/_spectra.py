@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .._core import Array, segment_spectra
+from .._core import Array
+from .._signal import segment_spectra
 
 # Ferreira (2020), section 6.4.2, in Hz.
 BANDS = {

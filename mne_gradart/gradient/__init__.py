@@ -1,4 +1,4 @@
-"""The gradient artefact: the fit, the methods and the cleanups."""
+"""The gradient artefact: the model, the methods and the cleanups."""
 
 import lazy_loader
 

@@ -1,5 +1,6 @@
 from ._annotate import MOVEMENT as MOVEMENT
 from ._annotate import annotate_movements as annotate_movements
+from ._artefact_model import ArtefactModel as ArtefactModel
 from ._correct import correct_gradient as correct_gradient
 from ._correct import correct_gradient_with_record as correct_gradient_with_record
 from ._findings import LEAST_HZ as LEAST_HZ

@@ -16,11 +16,11 @@ from .._core import (
     Verbose,
     check_n_jobs,
     check_raw,
-    flag_faults,
     voltage_picks,
     writable_raw,
 )
 from ..timing import ScannerTiming, confirm_timing, find_scanner_timing, scan_grid
+from ._findings import flag_result
 from ._recipe import Recipe
 from ._record import GradientRecord
 from ._reference import Reference
@@ -174,7 +174,7 @@ def correct_gradient_with_record(
     copy = Option("", bool).checked(copy, "copy")
     indices = voltage_picks(raw.info, picks)
     names = [raw.ch_names[index] for index in indices]
-    timing = _timing(raw, timing, event, tr)
+    timing = checked_timing(raw, timing, event, tr)
     for scan in timing.scans:
         for step in recipe.steps:
             step.check(scan_grid(scan, timing.sfreq))
@@ -187,9 +187,7 @@ def correct_gradient_with_record(
     for by_channel in chosen:
         _log_choices(by_channel)
     mne.utils.logger.info("The EEG is usable up to %g Hz.", findings.usable_up_to)
-    warnings = [*_mark_bad(corrected, findings.bad_channels), *filter(None, [findings.lost_band])]
-    sound = [fault for fault in result.faults if fault.channel not in findings.bad_channels]
-    warnings += flag_faults(corrected, sound, join=True) + _skipped_steps(chosen)
+    warnings = flag_result(corrected, findings, result.faults) + _skipped_steps(chosen)
     for text in warnings:
         mne.utils.warn(text)
     return corrected, GradientRecord(
@@ -205,15 +203,7 @@ def correct_gradient_with_record(
     )
 
 
-def _mark_bad(raw: mne.io.BaseRaw, reasons: dict[str, str]) -> list[str]:
-    raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *reasons]))
-    return [
-        f"{name} is marked as a bad channel: {reason}. Leave it out, or interpolate it."
-        for name, reason in reasons.items()
-    ]
-
-
-def _timing(
+def checked_timing(
     raw: mne.io.BaseRaw, timing: ScannerTiming | None, event: Event, tr: float | None
 ) -> ScannerTiming:
     if timing is None:

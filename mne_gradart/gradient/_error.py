@@ -13,7 +13,9 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core import TINY, Array, Grid, decimate, median_row, segment_spectra
+from .._core import Array
+from .._signal import TINY, decimate, median_row, segment_spectra
+from ..timing import Grid
 
 HOP = 0.5  # seconds from one window of a second to the next
 HIGHEST = 500.0  # Hz

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TypeAlias
 
+import mne
 import numpy as np
 
-from .._core import Array, Fault, Grid, plausible_range, true_runs
+from .._core import Array, Fault, to_samples, true_runs
+from .._signal import clipped_samples, held_runs, plausible_range
+from ..timing import Grid
 
 # What each kind of fault means to the user. Its annotation is BAD_gradient_<kind>.
 CAUSES = {
@@ -33,6 +37,17 @@ def as_faults(found: Stretches, first: int, sfreq: float, channel: str | None) -
     ]
 
 
+def samples_at_fault(
+    faults: Iterable[Fault], channel: str, kinds: tuple[str, ...], raw: mne.io.BaseRaw
+) -> Array:
+    """Which of a channel's samples have a fault of these kinds."""
+    mask = np.zeros(raw.n_times, bool)
+    for fault in faults:
+        if fault.channel in (channel, None) and fault.label.endswith(kinds):
+            mask[to_samples((fault.start, fault.stop), raw.info["sfreq"])] = True
+    return mask
+
+
 def find_unusable(x: Array, grid: Grid, limits: tuple[float, float]) -> Stretches:
     """NaNs, wild samples, and flat stretches too long to be a gap. `limits` are the extremes."""
     faults = {}
@@ -40,39 +55,21 @@ def find_unusable(x: Array, grid: Grid, limits: tuple[float, float]) -> Stretche
     if not low <= limits[0] <= limits[1] <= high:
         faults["missing"] = true_runs(~((x >= low) & (x <= high)))
     shortest = grid.volume_period - grid.slice_offsets[-1] + grid.slice_period
-    sparse = x[:: max(int(shortest / 6), 1)]
-    if np.any(np.diff(true_runs(sparse[1:] == sparse[:-1])) >= 4):
-        runs = true_runs((x[1:] == x[:-1]) & np.isfinite(x[1:])) + np.array([0, 1])
-        faults["flat"] = runs[np.diff(runs)[:, 0] >= shortest]
+    faults["flat"] = held_runs(x, shortest)
     return {kind: runs for kind, runs in faults.items() if len(runs)}
 
 
-def flat_ends(x: Array, grid: Grid) -> list[tuple[int, int]]:
+def flat_ends(x: Array, grid: Grid) -> Array:
     """Constant stretches at either end, where a dropout reaches into a scan's margin."""
     reach = min(round(_BLOCK * grid.sfreq), x.size)
     head, tail = (int(np.argmax(end[:reach] != end[0])) for end in (x, x[::-1]))
-    spans = (0, head), (x.size - tail, x.size)
-    return [(start, stop) for start, stop in spans if stop - start > max(0.02 * grid.sfreq, 8)]
+    spans = np.array([(0, head), (x.size - tail, x.size)])
+    return spans[np.diff(spans)[:, 0] > max(0.02 * grid.sfreq, 8)]
 
 
 def find_clipping(x: Array, grid: Grid, limits: tuple[float, float]) -> Stretches:
-    """Where the signal sits at its extreme, in a row or far more often than just inside it."""
-    clipped = [at for limit in limits if _is_rail(x, limit, at := np.flatnonzero(x == limit))]
-    if not clipped:
-        return {}
-    mask = np.zeros(x.size, bool)
-    mask[np.concatenate(clipped)] = True
-    return {"clipped": true_runs(mask, bridge=round(1.5 * grid.slice_period))}
-
-
-def _is_rail(x: Array, limit: float, at: Array) -> bool:
-    if np.any(at[3:] - at[:-3] == 3):
-        return True
-    if at.size < 6:
-        return False
-    distance = np.abs(x - limit)
-    nearest = np.min(distance, where=distance > 0, initial=np.inf)
-    return bool(at.size > 5 * np.count_nonzero(distance == nearest))
+    runs = true_runs(clipped_samples(x, limits), bridge=round(1.5 * grid.slice_period))
+    return {"clipped": runs} if len(runs) else {}
 
 
 def is_stepwise(x: Array) -> bool:

@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import mne
 import numpy as np
 
-from .._core import Array, Fault, true_runs
+from .._core import Array, Fault, flag_faults, true_runs
 from ..timing import ScannerTiming
 from ._error import HOP, SPOILT, Error
 from ._faults import CAUSES, as_faults
@@ -146,6 +147,18 @@ def judge_band(
         if by_channel.get(name, np.inf) < LEAST_HZ and limit >= max(_EXPECTED.values())
     }
     return Findings(limit, cause, by_channel, lost | bad_channels)
+
+
+def flag_result(raw: mne.io.BaseRaw, findings: Findings, faults: Sequence[Fault]) -> list[str]:
+    """Mark the bad channels and annotate the faults. Return the warnings that say so."""
+    bad = {name: why for name, why in findings.bad_channels.items() if name in raw.ch_names}
+    raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *bad]))
+    warnings = [
+        f"{name} is marked as a bad channel: {reason}. Leave it out, or interpolate it."
+        for name, reason in bad.items()
+    ]
+    warnings += filter(None, [findings.lost_band])
+    return warnings + flag_faults(raw, [one for one in faults if one.channel not in bad], join=True)
 
 
 def _limit(shares: Array, width: int) -> float:

@@ -23,6 +23,7 @@ from .._core import (
     true_runs,
     writable_raw,
 )
+from .._signal import bridge
 from ..timing import ScannerTiming, scan_grid
 from ._error import Error, estimate_error, scanner_off_power, windows_over
 from ._faults import as_faults
@@ -30,7 +31,6 @@ from ._findings import Findings, faulty_channels, judge_band, spoilt_seconds
 from ._recipe import Recipe
 from ._scans import Result, correct_scans, judging_channels
 from ._step import Context, Prefit
-from .fit import bridge
 from .methods import Method
 
 _MOST_READ = 2**25  # samples of each recording that are in memory at once
@@ -107,7 +107,7 @@ class Baseline:
         scanner_off, errors = scanner_off_power(before, quiet, sfreq), {}
         for number, scan in enumerate(self.timing.scans):
             span = to_samples((scan.start, scan.stop), sfreq)
-            if hidden[span].all() or not self.result.chosen[number][name]:
+            if hidden[span].all() or not self.result.outcomes[number][name].chosen:
                 continue
             x, z, y = (row[span].copy() for row in (before, fitted, after))
             for row in (x, z, y):

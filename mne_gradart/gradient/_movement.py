@@ -12,8 +12,9 @@ import mne
 import numpy as np
 import scipy
 
-from .._core import TINY, Array, Grid, good_eeg, true_runs
-from ..timing import Scan
+from .._core import Array, good_eeg, true_runs
+from .._signal import TINY
+from ..timing import Grid, Scan
 
 _MOST_SENSORS = 16  # channels: a head has only six ways to move
 _QUICK = 0.4  # seconds in which an abrupt movement happens

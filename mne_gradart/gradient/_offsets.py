@@ -2,79 +2,128 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import mne
 import numpy as np
 
-from .._core import Array, Chosen, Fault, find_breaks, map_channels, samples_of, to_samples
+from .._core import Array, Chosen, Fault, find_breaks, map_channels, samples_of
 from ..timing import ScannerTiming
-from ._faults import as_faults
-from .fit import Offset, Trace, fit_offsets, read_trace
+from ._faults import as_faults, samples_at_fault
+from .model import NEAR, Offset, Trace, choose_offsets, find_pair
 
 _PAUSE = 0.3  # seconds without gradients that do not end a stretch of scanning
 _LONG_AGO = -1e4  # seconds: a start that was not recorded
+_SHORTEST = 4.0  # seconds that can show how the EEG is
+_BLOCK = 2**16  # samples
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Scans that follow each other at once, within an unbroken `part` of the recording."""
+
+    part: slice
+    moments: Array  # seconds into the part: its start, its volumes' onsets, and its end
+    scans: list[int]
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelOffset:
+    stretch: Stretch
+    channel: str
+    offset: Offset
+    is_paired: bool  # if not, the channel jumps at one end only, and the jump stays flagged
+
+    @property
+    def chosen(self) -> Chosen:
+        if self.is_paired:
+            return {"offset_uv": round(1e6 * self.offset.sizes.item(0), 1)}
+        return {"steps_uv": np.round(1e6 * self.offset.sizes[:, 0], 1).tolist()}
+
+    def predict(self, start: int, stop: int, sfreq: float) -> Array:
+        part, offset = self.stretch.part, np.zeros(stop - start)
+        low, high = np.clip([start, stop], part.start, part.stop) - part.start
+        offset[max(part.start - start, 0) :][: high - low] = self.offset.predict(low, high, sfreq)
+        return offset
 
 
 def remove_offsets(
     raw: mne.io.BaseRaw,
-    indices: Array,
-    timing: ScannerTiming,
+    stretch: Stretch,
+    names: Sequence[str],
     faults: list[Fault],
-    chosen: list[dict[str, dict[str, Chosen]]],
     subtract: bool,
     n_jobs: int | None,
-) -> list[Fault]:
-    """Return where a jump is left. If `subtract`, do so in place and note it in `chosen`."""
-    sfreq, data = timing.sfreq, samples_of(raw)
-    joins = np.r_[0, find_breaks(raw), raw.n_times]
+) -> tuple[list[ChannelOffset], list[Fault]]:
+    """Return what was subtracted in place, if you ask for that, and where a jump is left."""
+    sfreq, part, moments = raw.info["sfreq"], stretch.part, stretch.moments
+    if not names or part.stop - part.start < _SHORTEST * sfreq:
+        return [], []
 
-    def at_fault(name: str, kinds: tuple[str, ...]) -> Array:
-        mask = np.zeros(raw.n_times, bool)
-        for fault in faults:
-            if fault.channel in (name, None) and fault.label.endswith(kinds):
-                mask[to_samples((fault.start, fault.stop), sfreq)] = True
-        return mask
+    def samples(name: str) -> Array:
+        return samples_of(raw)[raw.ch_names.index(name), part]
 
-    def treat(start: float, stop: float, numbers: list[int]) -> list[Fault]:
-        part = slice(*joins[np.searchsorted(joins, (start + stop) / 2 * sfreq) - 1 :][:2])
-        ends = np.array([start, stop]) - part.start / sfreq
-        ends[0] = ends[0] if ends[0] > 1 / sfreq else _LONG_AGO
+    def trace(name: str) -> Trace:
+        unknown = samples_at_fault(faults, name, ("missing", "flat", "clipped", "untimed"), raw)
+        return Trace(samples(name), sfreq, unknown[part])
 
-        def read(index: int) -> Trace | None:
-            unknown = at_fault(raw.ch_names[index], ("missing", "flat", "clipped", "untimed"))
-            return read_trace(data[index, part], sfreq, ends, unknown[part])
+    evidence = map_channels(lambda name: trace(name).evidence(moments), names, n_jobs)
+    pair, shares = find_pair(evidence)
+    jumps = np.array([one.jumps[[0, -1]].any() for one in evidence])
+    stepped = np.flatnonzero((shares > 0) | jumps).tolist()
+    fits = map_channels(
+        lambda k: trace(names[k]).fit(moments[pair], shares[k] > 0), stepped, n_jobs
+    )
+    offsets = choose_offsets(fits, moments[pair], np.where(shares > 0, shares, 1)[stepped])
+    found = [
+        ChannelOffset(stretch, names[k], offset, bool(shares[k]))
+        for k, offset in zip(stepped, offsets, strict=True)
+    ]
 
-        def remove(found: tuple[int, Offset]) -> list[Fault]:
-            (index, offset), name = found, raw.ch_names[found[0]]
-            if subtract:
-                offset.subtract(data[index, part], sfreq, at_fault(name, ("missing", "flat"))[part])
-                size = round(1e6 * offset.sizes.item(0), 1)
-                for number in numbers:
-                    chosen[number][name]["prefit"]["offset_uv"] = size
-            jumps = offset.unsettled if subtract else offset.jumps
-            runs = np.clip(np.round(jumps * sfreq), 0, part.stop - part.start)
-            return as_faults({"offset": runs[runs[:, 1] > runs[:, 0]]}, part.start, sfreq, name)
+    def remove(one: ChannelOffset) -> list[Fault]:
+        is_left = trace(one.channel).unsettled(one.offset if subtract else None, moments)
+        if subtract:
+            x, spared = (
+                samples(one.channel),
+                samples_at_fault(faults, one.channel, ("missing", "flat"), raw),
+            )
+            for start in range(0, x.size, _BLOCK):
+                block = x[start : start + _BLOCK]
+                offset = one.offset.predict(start, start + block.size, sfreq)
+                np.subtract(block, offset, out=block, where=~spared[part][start : start + _BLOCK])
+        if not one.is_paired:
+            is_left[[0, -1]] |= evidence[names.index(one.channel)].jumps[[0, -1]]
+        elif not subtract:
+            is_left[pair] = True
+        runs = np.round((moments[is_left, None] + [-NEAR, NEAR]) * sfreq).clip(
+            0, part.stop - part.start
+        )
+        return as_faults({"offset": runs[runs[:, 1] > runs[:, 0]]}, part.start, sfreq, one.channel)
 
-        corrected = [
-            k for k in indices.tolist() if all(chosen[n][raw.ch_names[k]] for n in numbers)
-        ]
-        traces = zip(corrected, map_channels(read, corrected, n_jobs), strict=True)
-        usable = {index: trace for index, trace in traces if trace}
-        offsets = zip(usable, fit_offsets(list(usable.values()), n_jobs), strict=True)
-        left = map_channels(remove, [(k, offset) for k, offset in offsets if offset], n_jobs)
-        return [fault for own in left for fault in own]
-
-    return [fault for stretch in _stretches(timing, joins / sfreq) for fault in treat(*stretch)]
+    left = [fault for own in map_channels(remove, found, n_jobs) for fault in own]
+    return (found if subtract else []), left
 
 
-def _stretches(timing: ScannerTiming, joins: Array) -> list[tuple[float, float, list[int]]]:
-    """Scans that follow each other at once, with the untimed artefact beside them."""
+def stretches(raw: mne.io.BaseRaw, timing: ScannerTiming) -> list[Stretch]:
+    """Each takes in the untimed artefact beside its scans."""
+    breaks = np.r_[0, find_breaks(raw), raw.n_times]
+    joins = breaks / timing.sfreq
     spans = [(*scan.gradients, [number]) for number, scan in enumerate(timing.scans)]
-    stretches: list[tuple[float, float, list[int]]] = []
-    for start, stop, numbers in sorted(spans + [(*span, []) for span in timing.untimed]):
-        if stretches and start < stretches[-1][1] + _PAUSE:
-            before = stretches[-1]
+    joined: list[tuple[float, float, list[int]]] = []
+    for start, stop, scans in sorted(spans + [(*span, []) for span in timing.untimed]):
+        if joined and start < joined[-1][1] + _PAUSE:
+            before = joined[-1]
             if not np.any((joins > before[0] + _PAUSE) & (joins < stop - _PAUSE)):
-                stretches[-1] = before[0], max(before[1], stop), before[2] + numbers
+                joined[-1] = before[0], max(before[1], stop), before[2] + scans
                 continue
-        stretches.append((start, stop, numbers))
-    return [stretch for stretch in stretches if stretch[2]]
+        joined.append((start, stop, scans))
+    found = []
+    for start, stop, scans in (span for span in joined if span[2]):
+        part = slice(*breaks[np.searchsorted(joins, (start + stop) / 2) - 1 :][:2])
+        onsets = timing.volume_onsets
+        onsets = onsets[(onsets > start + 2 * NEAR) & (onsets < stop - 2 * NEAR)]
+        moments = np.r_[start, onsets, stop] - part.start / timing.sfreq
+        moments[0] = moments[0] if moments[0] > 1 / timing.sfreq else _LONG_AGO
+        found.append(Stretch(part, moments, scans))
+    return found

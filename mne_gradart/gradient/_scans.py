@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import mne
 import numpy as np
@@ -15,11 +16,11 @@ from ._error import scanner_off_power
 from ._faults import as_faults
 from ._findings import Findings, faulty_channels, judge_band, spoilt_seconds
 from ._movement import artefact_gains, find_jolts, joined, read_gains, sensor_channels
-from ._offsets import remove_offsets
+from ._offsets import ChannelOffset, remove_offsets, stretches
 from ._recipe import Recipe
 from ._reference import Reference
-from .fit import Design
 from .methods import Adaptive
+from .model import Design
 
 _MOST_SURVEYED = 16  # channels: more add time, and little else
 _SETTLING = 0.5  # seconds around a fault or a scan's end in which the EEG may jump
@@ -27,9 +28,14 @@ _SETTLING = 0.5  # seconds around a fault or a scan's end in which the EEG may j
 
 @dataclass(frozen=True)
 class Result:
-    chosen: list[dict[str, dict[str, Chosen]]]
+    outcomes: list[dict[str, ChannelOutcome]]  # for each scan
+    offsets: list[ChannelOffset]
     faults: list[Fault]
     findings: Findings
+
+    @property
+    def chosen(self) -> list[dict[str, dict[str, Chosen]]]:
+        return [{name: one.chosen for name, one in scan.items()} for scan in self.outcomes]
 
 
 def correct_scans(
@@ -40,38 +46,85 @@ def correct_scans(
     rest: Reference | None,
     n_jobs: int | None,
 ) -> Result:
-    sfreq, names = timing.sfreq, [raw.ch_names[index] for index in indices]
-    judges = judging_channels(raw.info, indices)
-    untimed = np.round(np.reshape(timing.untimed, (-1, 2)) * sfreq)
-    faults: list[Fault] = []
-    chosen, errors, moved = [], [], []
-    for scan in timing.scans:
-        found = _correct_scan(raw, indices, timing, scan, recipe, rest, n_jobs)
-        outcomes = dict(zip(names, found, strict=True))
-        span = to_samples((scan.start, scan.stop), sfreq)
-        for name, outcome in outcomes.items():
-            faults += as_faults(outcome.faults, span.start, sfreq, name)
-        chosen.append({name: outcome.chosen for name, outcome in outcomes.items()})
-        errors.append({name: one.error for name, one in outcomes.items() if one.error})
-        faults += spoilt_seconds(errors[-1], judges, span, sfreq)
-        gains = [outcome.gains for outcome in found if outcome.gains is not None]
-        moved.append(read_gains(gains, scan, scan_grid(scan, sfreq)))
-    faults += as_faults({"untimed": untimed}, 0, sfreq, None)
-    faults += remove_offsets(raw, indices, timing, faults, chosen, recipe.prefit == "auto", n_jobs)
-    findings = judge_band(errors, judges, faulty_channels(faults, judges, timing), timing)
-    ends = [(at, at) for scan in timing.scans for at in scan.gradients]
-    unknown = np.reshape([*timing.untimed, *ends], (-1, 2)) + np.array([-_SETTLING, _SETTLING])
-    rows = [samples_of(raw)[index] for index in sensor_channels(raw.info, indices)]
-    spans = np.vstack([find_jolts(rows, sfreq, unknown), *(spans for spans, _ in moved)])
-    sizes = np.concatenate([sizes for _, sizes in moved]).round(4).tolist()
-    by_volume = [size if np.isfinite(size) else None for size in sizes]
-    return Result(
-        chosen, faults, replace(findings, movements=joined(spans), movement_by_volume=by_volume)
+    sfreq, judges = timing.sfreq, judging_channels(raw.info, indices)
+    faults = as_faults(
+        {"untimed": np.round(np.reshape(timing.untimed, (-1, 2)) * sfreq)}, 0, sfreq, None
     )
+    outcomes, errors, moved = [], [], []
+    for scan in timing.scans:
+        design, shared, gains = _survey(raw, indices, scan, recipe, n_jobs)
+        found = _correct_scan(raw, indices, timing, scan, design, recipe, rest, n_jobs)
+        span = to_samples((scan.start, scan.stop), sfreq)
+        for name, outcome in found.items():
+            faults += as_faults(outcome.faults, span.start, sfreq, name)
+            if outcome.chosen and recipe.prefit == "auto":
+                outcome.chosen = {"prefit": dict(shared), **outcome.chosen}
+                if isinstance(recipe.method, Adaptive):  # whose stored records hold the count too
+                    outcome.chosen[recipe.method.name].update(shared)
+        outcomes.append(found)
+        errors.append({name: one.error for name, one in found.items() if one.error})
+        faults += spoilt_seconds(errors[-1], judges, span, sfreq)
+        moved.append(read_gains(gains, scan, design.grid))
+    offsets = []
+    for stretch in stretches(raw, timing):
+        scans = [outcomes[number] for number in stretch.scans]
+        names = [name for name in scans[0] if all(scan[name].chosen for scan in scans)]
+        removed, left = remove_offsets(raw, stretch, names, faults, recipe.prefit == "auto", n_jobs)
+        for by_name, one in product(scans, removed):
+            by_name[one.channel].chosen["prefit"] |= one.chosen
+        offsets += removed
+        faults += left
+    findings = judge_band(errors, judges, faulty_channels(faults, judges, timing), timing)
+    return Result(outcomes, offsets, faults, _with_movements(findings, raw, indices, timing, moved))
 
 
 def judging_channels(info: mne.Info, indices: Array) -> list[str]:
     return [info.ch_names[index] for index in indices[good_eeg(info, indices)]]
+
+
+def _channel(raw: mne.io.BaseRaw, index: int, scan: Scan, design: Design) -> ChannelScan:
+    sfreq = raw.info["sfreq"]
+    span, gradients = to_samples((scan.start, scan.stop), sfreq), to_samples(scan.gradients, sfreq)
+    core = slice(gradients.start - span.start, gradients.stop - span.start)
+    return ChannelScan(samples_of(raw)[index, span], core, design)
+
+
+def _survey(
+    raw: mne.io.BaseRaw, indices: Array, scan: Scan, recipe: Recipe, n_jobs: int | None
+) -> tuple[Design, Chosen, list[Array]]:
+    """From a few channels: the design with the head's movement, its record, and their gains."""
+    # On a grid of its own, so that what the survey caches there is freed with it.
+    still, sensors = (
+        Design.still(scan_grid(scan, raw.info["sfreq"])),
+        sensor_channels(raw.info, indices).tolist(),
+    )
+    good = [k for k in _electrodes(raw.info, indices) if raw.ch_names[k] not in raw.info["bads"]]
+    surveyed = list(dict.fromkeys([*sensors, *good]))[: max(len(sensors), _MOST_SURVEYED)]
+    gains: dict[int, Array] = {}
+
+    def survey(measure: Callable[[Array, Array], Array]) -> list[Array]:
+        def examine(index: int) -> Array | None:
+            channel = _channel(raw, index, scan, still)
+            if not channel.is_usable:
+                return None
+            fitted, left = channel.fit(whole=False)
+            artefact, left = fitted.artefact[channel.core], left[channel.core] - fitted.lines
+            if index in sensors:
+                gains[index] = artefact_gains(left, artefact, still.grid)
+            return measure(left, artefact) if stands_out(artefact, left) else None
+
+        results = map_channels(examine, surveyed, n_jobs, "Finding movement")
+        return [result for result in results if result is not None]
+
+    signals: Array | None = None
+    shared: Chosen = {}
+    if recipe.prefit == "auto":
+        signals, shared = recipe.method.find_courses(survey, still.grid)
+    if not gains:
+        survey(lambda left, _: left[:0])
+    grid = scan_grid(scan, raw.info["sfreq"])
+    design = Design.still(grid) if signals is None else Design(grid, signals)
+    return design, shared, [gains[index] for index in sensors if index in gains]
 
 
 def _correct_scan(
@@ -79,71 +132,44 @@ def _correct_scan(
     indices: Array,
     timing: ScannerTiming,
     scan: Scan,
+    design: Design,
     recipe: Recipe,
     rest: Reference | None,
     n_jobs: int | None,
-) -> list[ChannelOutcome]:
-    sfreq, data = raw.info["sfreq"], samples_of(raw)
-    span, gradients = to_samples((scan.start, scan.stop), sfreq), to_samples(scan.gradients, sfreq)
-    core = slice(gradients.start - span.start, gradients.stop - span.start)
-    plain = Design(scan_grid(scan, sfreq))
-    sensors = sensor_channels(raw.info, indices)
-    electrodes = _electrodes(raw.info, indices)
+) -> dict[str, ChannelOutcome]:
+    sfreq, electrodes = timing.sfreq, _electrodes(raw.info, indices)
     quiet = [to_samples(one, sfreq) for one in timing.rest_spans()]
-    untimed = np.reshape(timing.untimed, (-1, 2)) * sfreq - span.start
-
-    gains: dict[int, Array] = {}
-
-    def survey(measure: Callable[[Array, Array], Array]) -> list[Array]:
-        def examine(index: int) -> Array | None:
-            channel = ChannelScan(data[index, span], core, plain)
-            if not channel.is_usable:
-                return None
-            remainder, artefact = channel.fit_still()
-            if index in sensors:
-                gains[index] = artefact_gains(remainder, artefact[core], plain.grid)
-            is_telling = stands_out(artefact[core], remainder)
-            return measure(remainder, artefact[core]) if is_telling else None
-
-        results = map_channels(examine, _surveyed(raw, indices), n_jobs, "Finding movement")
-        return [result for result in results if result is not None]
-
-    design = plain
-    shared: Chosen = {}
-    if recipe.prefit == "auto":
-        # On a grid of its own, so that what the survey caches there is freed with it.
-        courses, shared = recipe.method.find_courses(survey, scan_grid(scan, sfreq))
-        none = np.empty((len(plain.grid.slices), 0))
-        design = replace(plain, courses=none if courses is None else courses)
+    untimed = np.reshape(timing.untimed, (-1, 2)) * sfreq - round(scan.start * sfreq)
 
     def correct(index: int) -> ChannelOutcome:
         around = Surroundings(
             reference=rest.of(raw.ch_names[index]) if rest else (),
-            scanner_off=scanner_off_power(data[index], quiet, sfreq),
+            scanner_off=scanner_off_power(samples_of(raw)[index], quiet, sfreq),
             untimed=untimed,
-            senses_movement=index in sensors and index not in gains,
             is_electrode=index in electrodes,
         )
-        outcome = ChannelScan(data[index, span], core, plain).correct(recipe, design, around)
-        outcome.gains = gains.get(index, outcome.gains)
-        if outcome.chosen and recipe.prefit == "auto":
-            outcome.chosen = {"prefit": dict(shared), **outcome.chosen}
-            if isinstance(recipe.method, Adaptive):  # whose record has always counted the courses
-                outcome.chosen[recipe.method.name].update(shared)
-        return outcome
+        return _channel(raw, index, scan, design).correct(recipe, around)
 
-    # From the end, where the ECG lies: it takes the longest, and would be finished alone.
-    label = f"Correcting ({recipe.method.name})"
-    return map_channels(correct, indices.tolist()[::-1], n_jobs, label)[::-1]
+    found = map_channels(correct, indices.tolist(), n_jobs, f"Correcting ({recipe.method.name})")
+    return {raw.ch_names[index]: outcome for index, outcome in zip(indices, found, strict=True)}
+
+
+def _with_movements(
+    findings: Findings,
+    raw: mne.io.BaseRaw,
+    indices: Array,
+    timing: ScannerTiming,
+    moved: list[tuple[Array, Array]],
+) -> Findings:
+    ends = [(at, at) for scan in timing.scans for at in scan.gradients]
+    unknown = np.reshape([*timing.untimed, *ends], (-1, 2)) + np.array([-_SETTLING, _SETTLING])
+    rows = [samples_of(raw)[index] for index in sensor_channels(raw.info, indices)]
+    spans = np.vstack([find_jolts(rows, timing.sfreq, unknown), *(spans for spans, _ in moved)])
+    sizes = np.concatenate([sizes for _, sizes in moved]).round(4).tolist()
+    by_volume = [size if np.isfinite(size) else None for size in sizes]
+    return replace(findings, movements=joined(spans), movement_by_volume=by_volume)
 
 
 def _electrodes(info: mne.Info, indices: Array) -> list[int]:
     kinds = zip(indices.tolist(), info.get_channel_types(indices), strict=True)
     return [index for index, kind in kinds if kind not in ("misc", "resp", "gsr", "temperature")]
-
-
-def _surveyed(raw: mne.io.BaseRaw, indices: Array) -> list[int]:
-    electrodes = _electrodes(raw.info, indices)
-    good = [index for index in electrodes if raw.ch_names[index] not in raw.info["bads"]]
-    sensors = sensor_channels(raw.info, indices).tolist()
-    return list(dict.fromkeys([*sensors, *good]))[: max(len(sensors), _MOST_SURVEYED)]

@@ -8,7 +8,8 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from .._core import Array, Chosen, Grid, Step, plain
+from .._core import Array, Chosen, Step, plain
+from ..timing import Grid
 
 Prefit: TypeAlias = Literal["auto", "still"] | None
 

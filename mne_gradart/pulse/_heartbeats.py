@@ -11,6 +11,7 @@ from mne.utils import logger, warn
 from threadpoolctl import threadpool_limits
 
 from .._core import Array, Verbose, check_raw, find_breaks, in_words, last_time, true_runs
+from .._signal import smooth
 from ._base import Signals
 from ._channels import ecg_picks, eeg_picks, loop_picks, named_picks, without_bads
 from ._cycle import (
@@ -23,7 +24,6 @@ from ._cycle import (
 from ._ecg import track_ecg
 from ._given import FEWEST_BEATS, check_recording
 from ._pace import FASTEST_ADULT, HUMAN, HeartRate, checked_heart_rate, paces, slowed
-from ._signal import smooth
 from ._tracking import POOR_MATCH, Track, envelope, first_guess, follow
 from ._working import read_working_copy
 

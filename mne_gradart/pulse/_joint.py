@@ -11,10 +11,10 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy
 
-from .._core import TINY, Array, Chosen, cached_blocks, option
+from .._core import Array, Chosen, option
+from .._signal import TINY, cached_blocks, cut, low_rank_part, match, roots, smooth, vertex
 from ._base import BeatMethod, Cycle, Signals
 from ._design import Waves, Whitener, spline_design
-from ._signal import cut, match, roots, shrink, smooth, vertex
 from ._variation import Basis, fit_drift, fit_variation
 
 _KNOT_STEP = 0.01  # seconds: waveforms reach about 40 Hz
@@ -175,7 +175,7 @@ def _played(design: Any, waveforms: Array) -> Array:
 def _fit_mean(gram: Array, products: Array) -> tuple[Array, int]:
     """The mean beat, shape (n_knots, n_channels), with the EEG shrunk out of it, and its rank."""
     inverse_root, root = roots(gram, floor=1e-8)
-    left, values, right = shrink(inverse_root @ products)
+    left, values, right = low_rank_part(inverse_root @ products)
     if not values.size:
         return np.zeros_like(products), 0
     clean = root @ (left * values)

@@ -10,7 +10,6 @@ import mne
 import numpy as np
 
 from .._core import (
-    TINY,
     Array,
     check_n_jobs,
     check_raw,
@@ -19,12 +18,12 @@ from .._core import (
     matching_picks,
     resolve_step,
 )
+from .._signal import TINY, band_pass_rows, calm_weights, cut, unit_scales
 from ._base import PulseMethod, Signals
 from ._cycle import locate_cycle
 from ._given import shown_beats
 from ._heartbeats import search_heartbeats
 from ._problem import Problem, read_problem
-from ._signal import band_pass_rows, calm_weights, cut, unit_scales
 from ._table import PULSE_METHODS
 from ._templates import MeanBeat
 from ._working import WorkingCopy, read_working_copy

@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from .._core import TINY, Array, Chosen, option
+from .._core import Array, Chosen, option
+from .._signal import TINY
 from ._base import BeatMethod, Cycle, Signals
 
 _MEASURED_DELAY = "the delay from a beat to its artefact was measured, not fixed"

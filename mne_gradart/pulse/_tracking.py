@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from .._core import TINY, Array
+from .._core import Array
+from .._signal import (
+    TINY,
+    apply_filter,
+    best_chain,
+    cut,
+    match,
+    roots,
+    smooth,
+    vertex,
+    whitening_filter,
+)
 from ._cycle import LONGEST_INTERVAL, local_intervals
-from ._signal import apply_filter, cut, match, roots, smooth, vertex, whitening_filter
 
 REFRACTORY = 0.27  # seconds within which no beat follows another
 POOR_MATCH = 0.65
@@ -158,22 +169,14 @@ def _matches(size: Array, shape: Array) -> Array:
 
 def _best_sequence(times: Array, merits: Array, expected: Array) -> Array:
     """The candidates whose merits most outweigh the oddness of their intervals."""
-    at, totals, previous = times.tolist(), (merits - _TOO_SHORT).tolist(), [-1] * times.size
-    leaders = [0] * times.size  # the best end of a sequence, up to each candidate
-    reach = np.searchsorted(times, times[:, None] - [LONGEST_INTERVAL, REFRACTORY]).tolist()
-    for index, (first, last) in enumerate(reach):
-        merit, usual = merits.item(index), expected.item(index)
-        for option in (*leaders[max(first - 1, 0) : first], *range(first, last)):
-            oddness = math.log((at[index] - at[option]) / usual)
-            reached = totals[option] - min(oddness**2, _TOO_SHORT if oddness < 0 else _TOO_LONG)
-            if reached + merit > totals[index]:
-                totals[index], previous[index] = reached + merit, option
-        leader = leaders[max(index - 1, 0)]
-        leaders[index] = index if totals[index] >= totals[leader] else leader
-    chosen = leaders[-1:]
-    while chosen and previous[chosen[-1]] >= 0:
-        chosen.append(previous[chosen[-1]])
-    return np.array(chosen[::-1], int)
+    first, clear = np.searchsorted(times, times - np.array([[LONGEST_INTERVAL], [REFRACTORY]]))
+
+    def links(index: int) -> Iterator[tuple[int, float]]:
+        for option in range(first[index], clear[index]):
+            oddness = math.log((times.item(index) - times.item(option)) / expected.item(index))
+            yield option, min(oddness**2, _TOO_SHORT if oddness < 0 else _TOO_LONG)
+
+    return best_chain(merits, clear, _TOO_LONG, links)
 
 
 def envelope(x: Array, rate: float, seconds: float) -> Array:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._core import TINY, Array
+from .._core import Array
+from .._signal import TINY, low_rank_part, roots
 from ._design import Waves
-from ._signal import roots, shrink
 
 _MOST_PATTERNS, _MOST_WAVEFORMS = 10, 20
 _SHAM_SHIFTS = 24
@@ -81,7 +81,7 @@ def fit_drift(products: Array) -> Array:
         while low < fastest:
             band = slice(low, min(2 * low + 1, fastest))
             white = over_time @ spectrum[band] @ over_space / size
-            left, values, right = shrink(np.hstack(list(white)), margin=1.15)
+            left, values, right = low_rank_part(np.hstack(list(white)), margin=1.15)
             kept = ((left * values) @ right).reshape(n_waveforms, -1, n_channels).swapaxes(0, 1)
             drift[band] = size * back_in_time @ kept @ back_in_space
             low = band.stop

@@ -7,19 +7,17 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._core import (
-    Array,
+from .._core import Array, find_breaks, flagged_samples, map_channels, samples_of, true_runs
+from .._signal import (
+    band_pass,
+    bridge,
+    clipped_samples,
     decimate,
-    find_breaks,
-    flagged_samples,
+    held_runs,
     interpolate,
-    map_channels,
     plausible_range,
-    samples_of,
-    true_runs,
 )
 from ._base import Signals
-from ._signal import band_pass
 
 _BLOCK = 2**24  # samples read at a time
 _HIGH_PASS = 0.25  # Hz: well under the slowest heart
@@ -103,18 +101,15 @@ def _reduce(
         low, high = x.min(where=~unusable, initial=np.inf), x.max(where=~unusable, initial=-np.inf)
     if low >= high:
         return None, true_runs(unusable)
-    for extreme in () if keep_clipped else (x == low, x == high):
-        if np.count_nonzero(extreme[1:] & extreme[:-1]) >= max(4, _CLIPPING * sfreq):
-            unusable |= extreme
-    sparse = x[:: max(int(_DROPOUT * sfreq / 4), 1)]  # spares most channels the search
-    held = true_runs(x[1:] == x[:-1] if np.any(sparse[1:] == sparse[:-1]) else np.zeros(0, bool))
-    for start, stop in held[held[:, 1] - held[:, 0] >= _DROPOUT * sfreq]:
-        unusable[start : stop + 1] = True
+    if not keep_clipped:
+        unusable |= clipped_samples(x, (low, high), max(_CLIPPING * sfreq, 5))
+    for start, stop in held_runs(x, _DROPOUT * sfreq):
+        unusable[start:stop] = True
     if (hidden := unusable | left_in).all():
         return None, true_runs(unusable)
     if hidden.any():
         x = x.copy()
-        x[hidden] = np.interp(np.flatnonzero(hidden), np.flatnonzero(~hidden), x[~hidden])
+        bridge(x, np.flatnonzero(hidden))
     if breaks.size:  # the offset jumps there, and the filters would ring on it
         jumps = np.cumsum(np.r_[0, x[breaks] - x[breaks - 1]])
         x = x - np.repeat(jumps, np.diff(np.r_[0, breaks, x.size]))

@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from .._core import TINY, Array
+from .._core import Array
+from .._signal import TINY
 from ._guide import Guide
 
 SMEAR = 0.004  # seconds by which flattening spreads the artefact's start

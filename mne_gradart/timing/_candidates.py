@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 import scipy
 
 from .._core import Array, true_runs
+from .._signal import aligned_epochs
 from ._band import Band
 from ._ends import unlikeness
 from ._markers import Markers
 from ._match import periods, typical_window
-from ._measure import REFUTED, cost, cut, recurrence, unexplained
+from ._measure import REFUTED, cost, recurrence, unexplained
 from ._runs import Run, find_runs, keeps_pace
 from ._scans import slices_of
 from ._slices import LONGEST_SLICE, SHORTEST_SLICE, same_interval
@@ -82,6 +84,10 @@ class Trial:
     def is_scan(self) -> bool:
         return len(self.run.numbers) >= FEWEST_VOLUMES
 
+    def but(self, **changes: Any) -> Trial:
+        """The same, with these facts of its candidate changed."""
+        return replace(self, candidate=replace(self.candidate, **changes))
+
 
 def same_tr(one: float, other: float, gated: bool = False) -> bool:
     return abs(one / other - 1) < (_GATED_TR if gated else _SAME_TR)
@@ -114,8 +120,13 @@ def choose(
     best = next(_unrefuted(band, tried, lags, missing), min(trials, key=attrgetter("cost")))
     if unexplained(band, best.run.all_onsets, best.run.length) > _MOST_UNEXPLAINED:
         return None
-    if best.candidate.trusted:
-        return best
+    return best if best.candidate.trusted else _by_its_slices(band, best, trials, hints, missing)
+
+
+def _by_its_slices(
+    band: Band, best: Trial, trials: list[Trial], hints: Hints, missing: Array
+) -> Trial | None:
+    """The volume that the slices of the `best` period suggest, unless the measure refutes it."""
     slices = slices_of(band, best.run, 0.0 if best.run.gated else None, hints.spacing(band))
     if not _is_clocked(best.run, slices, band):
         return None
@@ -123,17 +134,23 @@ def choose(
         return best
     volume = _regroup(band, best.run, slices, [trial.candidate for trial in trials], hints)
     trial = best if same_tr(volume.period, best.run.period) else _try(band, volume, missing)
-    if trial and trial.cost < best.cost + REFUTED:
-        sure = volume.sure and not any(_may_be_volume(one, trial) for one in trials)
-        return replace(trial, candidate=replace(trial.candidate, source=volume.source, sure=sure))
-    # The slices suggest one volume, and the measure refutes it: a longer pattern is at work.
+    if not trial or trial.cost >= best.cost + REFUTED:
+        return _longer_pattern(band, best, trials, volume, trial)
+    sure = volume.sure and not any(_may_be_volume(one, trial) for one in trials)
+    return trial.but(source=volume.source, sure=sure)
+
+
+def _longer_pattern(
+    band: Band, best: Trial, trials: list[Trial], volume: Candidate, refuted: Trial | None
+) -> Trial:
+    """The shortest period that stands: a cycle of such volumes, or else an uncertain TR."""
     standing = [one for one in trials if one.is_scan and one.cost < best.cost + REFUTED]
     best = min(standing or [best], key=lambda one: one.run.period)
     cycle = round(best.run.period / volume.period)
-    cyclic = replace(best, candidate=replace(best.candidate, cycle=cycle))
-    if volume.source != ASSUMED and cycle and same_tr(best.run.period, cycle * volume.period):
-        return cyclic if best.is_scan and _is_cycle(band, cyclic) else trial or best
-    return replace(best, candidate=replace(best.candidate, sure=False))
+    if volume.source == ASSUMED or not cycle or not same_tr(best.run.period, cycle * volume.period):
+        return best.but(sure=False)
+    cyclic = best.but(cycle=cycle)
+    return cyclic if best.is_scan and _is_cycle(band, cyclic) else refuted or best
 
 
 def _unrefuted(
@@ -179,7 +196,7 @@ def _is_cycle(band: Band, trial: Trial) -> bool:
     """
     cycle = trial.candidate.cycle
     volumes = trial.run.divided(cycle)
-    rows = cut(band.with_loudness.x, volumes.all_onsets, int(volumes.length))
+    rows = aligned_epochs(band.with_loudness.x, volumes.all_onsets, int(volumes.length))
     halves = np.array_split(rows.reshape(len(rows) // cycle, cycle, -1), 2)
     early, late = (half.mean(axis=0) - half.mean(axis=(0, 1)) for half in halves)
     is_lasting = np.sum((early - late) ** 2) < _LEAST_SHARED * np.sum(early**2 + late**2) / 2
@@ -239,13 +256,13 @@ def _try(band: Band, candidate: Candidate, missing: Array) -> Trial | None:
             length = steps.min()  # all that the volumes of a gated scan have in common
         whole = marks[marks < band.n_times - length]
         start = whole[np.argmin(np.abs(whole - start))]
-    waveform = cut(band.with_loudness.x, np.array([start]), int(length))[0]
+    waveform = aligned_epochs(band.with_loudness.x, np.array([start]), int(length))[0]
     for _ in range(2):  # the second time with the mean, which holds less EEG
         runs = find_runs(band, waveform, period, marks, missing, np.empty(0))
         if not runs:
             return None
         run = max(runs, key=lambda run: run.duration)
-        waveform = cut(band.with_loudness.x, run.onsets[0], int(length)).mean(axis=0)
+        waveform = aligned_epochs(band.with_loudness.x, run.onsets[0], int(length)).mean(axis=0)
         period = period if run.gated else run.period
     if not run.gated and abs(run.period / candidate.period - 1) > _SAME_PERIOD:
         return None
@@ -291,17 +308,16 @@ def _regroup(
     onsets = groups.all_onsets[: -len(slices) // unit] + slices[0]
     counts = np.arange(2, min(_MOST_SLICES // unit, len(onsets) // 2) + 1)
     found = recurrence(band, onsets, span, counts) if counts.size else counts
-    # A multiple of the true count recurs at most 0.7 times as clearly.
-    clear = (found > max(_CHANCE, 0.8 * found.max(initial=0))) & (
-        counts * span > LONGEST_SLICE * band.rate
-    )
-    if clear.any():
-        best_count = counts[np.argmax(found * clear)]
-        return Candidate(best_count * span, "signal", sure=found[clear].max() > _SURE)
+    is_long = counts * span > LONGEST_SLICE * band.rate
+    if (clear := is_long & (found > _CHANCE)).any():
+        # Slices a volume apart are as alike as any; the groups within a volume are less so.
+        alike, doubt = found * np.sqrt(counts) * clear, np.sqrt(counts)
+        best = np.argmax(alike >= np.max((alike - doubt)[clear]))
+        return Candidate(counts[best] * span, "signal", sure=found[best] > _SURE)
     guesses = [one for one in others if one.source != "signal" and not one.trusted]
     if len(hints.excitations):
         guesses.append(Candidate(len(hints.excitations) * span / unit, "the given slice times"))
     # Any group may stand in for a volume, and one that follows a faint pattern is fitted best.
-    faint = (found > _FAINT) & (counts * span > LONGEST_SLICE * band.rate)
+    faint = is_long & (found > _FAINT)
     count = counts[np.argmax(found * faint)] if faint.any() else _ASSUMED_TR * band.rate / span
     return next(iter(guesses), Candidate(max(round(count), 1) * span, ASSUMED))

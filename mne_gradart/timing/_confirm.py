@@ -7,9 +7,9 @@ from contextlib import suppress
 import mne
 import numpy as np
 
-from .._core import Array, Grid, NoGradientArtefactError, to_samples
+from .._core import Array, NoGradientArtefactError, to_samples
 from ._find import find_scanner_timing
-from ._grid import scan_grid
+from ._grid import Grid, scan_grid
 from ._guide import Guide, read_guide
 from ._model import Scan, ScannerTiming
 

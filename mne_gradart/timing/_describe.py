@@ -8,10 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from .._core import Array
+from .._signal import aligned_epochs
 from ._candidates import ASSUMED, FEWEST_VOLUMES, Hints, same_tr
 from ._guide import Guide
 from ._markers import Lock, Markers
-from ._measure import cut
 from ._model import Scan, Span
 from ._scans import Found
 
@@ -108,7 +108,7 @@ def _join(before: Found, after: Found, guide: Guide, boundaries: Array, notes: N
         return
     low, high = int(before.kept[1]), int(after.kept[0] + after.tr)
     lags = np.array([0, -before.tr * before.cycle, after.tr * after.cycle])
-    observed, earlier, later = cut(guide.slopes, low + lags, max(high - low, 1))
+    observed, earlier, later = aligned_epochs(guide.slopes, low + lags, max(high - low, 1))
     gains = np.sum((observed - later) ** 2 - (observed - earlier) ** 2, axis=0, dtype=float)
     merit = np.r_[0, np.cumsum(gains)]
     before.stop = after.start = seam = low + int(np.argmax(merit))

@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 
 from .._core import Array
+from .._signal import aligned_epochs
 from ._band import SMEAR, Band
 from ._match import AT_A_MARK, nearest
-from ._measure import cut
 from ._runs import Run
 from ._slices import LONGEST_SLICE
 
@@ -60,7 +60,7 @@ def _find_end(band: Band, run: Run, direction: int, cuts: Array) -> float:
     beyond = 0 if run.gated else BEYOND
     onsets = outermost + np.sort(direction * np.arange(beyond + 1)) * run.period
     starts = np.ceil(np.r_[onsets, onsets[-1] + run.length]).astype(int)
-    parts = cut(band.x, source + starts[:-1] - onsets, np.diff(starts).max())
+    parts = aligned_epochs(band.x, source + starts[:-1] - onsets, np.diff(starts).max())
     expected = np.hstack([part[:, :n] for part, n in zip(parts, np.diff(starts), strict=True)])
     low, high = max(starts[0], 0), min(starts[-1], band.n_times)
     expected = expected[:, low - starts[0] : high - starts[0]]
@@ -98,7 +98,7 @@ def _find_end(band: Band, run: Run, direction: int, cuts: Array) -> float:
     return float(places[end])
 
 
-def without_strangers(
+def without_unlike_ends(
     band: Band, run: Run, waveform: Array, usual: float, marks: Array | None
 ) -> Run | None:
     """Less the unmarked epochs at either end that are unlike the sequence, as reference scans are.
@@ -112,8 +112,8 @@ def without_strangers(
     if marks is not None:
         is_own |= np.abs(nearest(marks, run.onsets[0])[1]) < AT_A_MARK * band.rate
     first, last = np.flatnonzero(is_own)[[0, -1]]
-    strangers = np.r_[np.inf, unlike, np.inf][[first, last + 2]]
-    before, after = np.minimum(strangers / 2, _MOST_ERROR) + 2 * usual
+    dropped = np.r_[np.inf, unlike, np.inf][[first, last + 2]]
+    before, after = np.minimum(dropped / 2, _MOST_ERROR) + 2 * usual
     kept = slice(first, last + 1)
     numbers = run.numbers[kept] - run.numbers[first]
     return replace(run, onsets=run.onsets[:, kept], numbers=numbers, tolerances=(before, after))
@@ -122,5 +122,5 @@ def without_strangers(
 def unlikeness(band: Band, run: Run, waveform: Array) -> Array:
     """What the waveform leaves of each epoch, as a share of its own power."""
     waveform = waveform[: len(band.x)]
-    left = cut(band.x, run.onsets[0], waveform.shape[1]) - waveform
+    left = aligned_epochs(band.x, run.onsets[0], waveform.shape[1]) - waveform
     return np.einsum("sct,sct->s", left, left) / np.sum(waveform**2)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._core import BLUE, GREY, ORANGE, RED, Array, Epochs
+from .._core import BLUE, GREY, ORANGE, RED, Array
+from .._signal import Epochs
 from ._guide import choose_channels
 
 if TYPE_CHECKING:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 
 import mne
@@ -21,12 +22,13 @@ from .._core import (
 from ._candidates import Hints
 from ._describe import describe, proper_scans
 from ._guide import Guide, read_guide
-from ._markers import collect_markers
+from ._markers import Markers, collect_markers
 from ._model import TR_LIMITS, Scan, ScannerTiming
+from ._scans import Found
 from ._search import Search
 from ._slow_ends import slow_ends
 
-_SHORTEST_RECORDING = 0.6  # seconds
+_MUCH_UNTIMED = 0.1  # of what is timed
 
 
 @mne.verbose
@@ -88,28 +90,31 @@ def find_scanner_timing(
         raise TypeError(f"event must be a marker's name or a stim code, got {event!r}.")
     markers = collect_markers(raw, event)
     guide = read_guide(raw)
-    search = Search(guide, markers, hints) if _long_enough(guide) else None
-    runs = proper_scans(search.run()) if search else []
-    if search and not runs and search.fragments:
+    search, runs = _search(guide, markers, hints)
+    if not runs and search.fragments:
         raise ValueError(
             f"There is gradient artefact {_where(search.fragments[0], guide)}, but it is too short "
             "or too irregular to be timed: a scan needs three volumes. Crop that stretch out, or "
             "use the original recording, unfiltered and uncropped."
         )
-    if search is None or not runs:
+    if not runs:
         raise NoGradientArtefactError(
             "No gradient artefact was found: no waveform repeats for three volumes and "
             "stands above the EEG. Either the scanner was off, or the recording is corrected "
             "already. Use the original recording, unfiltered and uncropped; or for the pulse "
             "artefact alone, use correct_pulse or --method none."
         )
-    runs = search.repeating(runs)
     if event is not None and not any(run.lock for run in runs):
         raise ValueError(
             f"The markers {event!r} do not keep step with the gradient artefact. Leave event out "
             "to have the scanner found from the signal."
         )
-    scans, notes = describe(runs, guide, markers, hints)
+    scans, notes = describe(runs, search.guide, markers, hints)
+    if search.guide is not guide:
+        notes.warn(
+            "The channels do not keep step with each other, as when one of two amplifiers loses "
+            "samples. Check their alignment before you compare channels."
+        )
     leftovers = [
         (span.start / guide.sfreq, span.stop / guide.sfreq) for span in search.untimed(runs)
     ]
@@ -131,11 +136,32 @@ def find_scanner_timing(
     return timing
 
 
+def _search(guide: Guide, markers: list[Markers], hints: Hints) -> tuple[Search, list[Found]]:
+    """By all guide channels together or, if they disagree, by the one that sees the most."""
+
+    def by(rows: slice) -> tuple[Search, list[Found]]:
+        part = guide if rows == slice(None) else replace(guide, slopes=guide.slopes[rows])
+        search = Search(part, markers, replace(hints, earlier=[]))
+        runs = proper_scans(search.run())
+        return search, runs and search.repeating(runs)
+
+    def seconds(runs: list[Found]) -> int:
+        return round(sum(run.stop - run.start for run in runs) / guide.sfreq)
+
+    search, runs = by(slice(None))
+    untimed = search.untimed(runs) if runs else search.fragments
+    lost = sum(span.stop - span.start for span in untimed) / guide.sfreq
+    if len(guide.slopes) > 1 and lost > max(_MUCH_UNTIMED * seconds(runs), 1):
+        alone = [by(slice(row, row + 1)) for row in range(len(guide.slopes))]
+        # Scans are fitted apart, so the channel that shows the break serves the others too.
+        if all(seconds(found) > seconds(runs) + 0.8 * lost for _, found in alone):
+            return max(alone, key=lambda pair: len(pair[1]))
+    return search, runs
+
+
 def check_no_gradient_artefact(raw: mne.io.BaseRaw) -> None:
     """Raise a ValueError if the recording still holds gradient artefact that is not flagged."""
     guide = read_guide(raw)
-    if not _long_enough(guide):
-        return
     guide.slopes[:, flagged_samples(raw, ("BAD_gradient_untimed", "BAD_gradient_residual"))] = 0
     search = Search(guide, [], Hints())
     search.run()
@@ -153,10 +179,6 @@ def _is_free(span: tuple[float, float], scans: Sequence[Scan]) -> bool:
 
 def _where(span: slice, guide: Guide) -> str:
     return f"from {span.start / guide.sfreq:.1f} to {span.stop / guide.sfreq:.1f} s"
-
-
-def _long_enough(guide: Guide) -> bool:
-    return guide.n_times > _SHORTEST_RECORDING * guide.sfreq
 
 
 def _checked_slice_times(slice_times: Sequence[float] | Array | None) -> Array | None:

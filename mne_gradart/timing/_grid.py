@@ -2,14 +2,74 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from .._core import Epochs, Grid, to_samples
+from .._core import Array, to_samples
+from .._signal import EPOCHS_PER_TERM, Epochs, Remembering, lag_polynomials
 from ._model import Scan
 
 _ROUNDING = 1e-6  # samples: an epoch that only touches the scan is no part of it
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(Remembering):
+    """Where the slices and volumes lie among the `n_times` samples during which gradients ran.
+
+    Attributes
+    ----------
+    sfreq, n_times : float, int
+        The sampling frequency, and the number of samples.
+    slices, volumes : Epochs
+        The windows that cut the samples into slices or volumes.
+    n_slices : int
+        The number of slices in a volume.
+    slice_period, volume_period : float
+        In samples.
+    cycle : int
+        The scanner's volumes in each of these: 2 for the label and control of spin labelling.
+    """
+
+    sfreq: float
+    n_times: int
+    slices: Epochs
+    volumes: Epochs
+    slice_numbers: Array  # each slice epoch's place in its volume
+    slice_offsets: Array  # samples from a volume's first slice to each of its slices
+    n_slices: int
+    slice_period: float
+    volume_period: float
+    cycle: int = 1
+
+    @cached_property
+    def lag_terms(self) -> Array:
+        """Polynomials of each slice's lag, shape (n_slice_epochs, n_terms)."""
+        return lag_polynomials(self.slices.lags, len(self.slices) // EPOCHS_PER_TERM)
+
+    @property
+    def first_terms(self) -> Array:
+        """The lag terms that hold most of the artefact: more, the further apart the samples."""
+        return self.lag_terms[:, : 4 if self.sfreq >= 2000 else 6]
+
+    @property
+    def slice_frequency(self) -> float:
+        """Excitations a second."""
+        return self.sfreq / self.slice_period
+
+    @property
+    def has_gap(self) -> bool:
+        """Whether the slices fail to repeat evenly across volumes."""
+        return abs(self.volume_period - self.n_slices * self.slice_period) > 0.05
+
+    def epochs(self, per: str) -> Epochs:
+        """The epochs for ``"slice"`` or ``"volume"``."""
+        return self.slices if per == "slice" else self.volumes
+
+    def period(self, per: str) -> float:
+        """The period, in samples, for ``"slice"`` or ``"volume"``."""
+        return self.slice_period if per == "slice" else self.volume_period
 
 
 def scan_grid(scan: Scan, sfreq: float) -> Grid:
@@ -43,4 +103,5 @@ def scan_grid(scan: Scan, sfreq: float) -> Grid:
         n_slices=len(times),
         slice_period=scan.slice_period * sfreq,
         volume_period=cycle * scan.tr * sfreq,
+        cycle=cycle,
     )

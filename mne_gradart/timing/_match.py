@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .._core import TINY, Array
+from .._core import Array
+from .._signal import TINY, aligned_epochs, best_chain
 from ._band import Band
-from ._measure import cut
 
 _LEAST_FIT = 0.25  # of a window's power that the waveform must remove; aliasing can leave half
 _NEARBY = 0.008  # seconds within which only the best match counts
@@ -53,23 +53,12 @@ def chain(band: Band, waveform: Array, period: float, marks: Array | None = None
     if not times.size:
         return times
     before, misses = nearest(times, times - period)
-    in_step = (np.abs(misses) < max(_IN_STEP * band.rate, 1)).tolist()
-    clear = np.searchsorted(times, times - _CLOSEST * waveform.shape[1]) - 1
-    # Index -1 stands for the empty chain.
-    totals, links, leaders = np.zeros(times.size + 1), [], np.full(times.size + 1, -1)
-    for index, merit in enumerate(merits.tolist()):
-        link = leaders[clear[index]]
-        total = totals[link] - _BREAK
-        if in_step[index] and totals[before[index]] >= total:
-            link = before[index]
-            total = totals[link]
-        totals[index] = total + merit
-        links.append(link)
-        leaders[index] = index if totals[index] > totals[leaders[index - 1]] else leaders[index - 1]
-    members = [leaders[-2]]
-    while members[-1] >= 0:
-        members.append(links[members[-1]])
-    return times[members[-2::-1]]
+    in_step = np.abs(misses) < max(_IN_STEP * band.rate, 1)
+    steps = [
+        [(link, 0.0)] * fits for link, fits in zip(before.tolist(), in_step.tolist(), strict=True)
+    ]
+    clear = np.searchsorted(times, times - _CLOSEST * waveform.shape[1])
+    return times[best_chain(merits, clear, _BREAK, steps.__getitem__)]
 
 
 def nearest(times: Array, to: Array) -> tuple[Array, Array]:
@@ -109,15 +98,17 @@ def refine(band: Band, onsets: Array, length: float) -> Array:
     radians = 2 * np.pi * scipy.fft.rfftfreq(size).astype(np.float32)
     smoothing = max(round(size * 20 / band.rate), 3)  # 20 Hz
     for _ in range(2):
-        spectra = scipy.fft.rfft(cut(band.x, onsets, size) * taper)
+        spectra = scipy.fft.rfft(aligned_epochs(band.x, onsets, size) * taper)
         mean = spectra.mean(axis=0)
         scatter = np.quantile(np.abs(spectra - mean)[:: len(onsets) // 64 + 1] ** 2, 0.7, axis=0)
         noise = scipy.ndimage.uniform_filter1d(scatter + 1e-5 * np.abs(mean) ** 2, smoothing)
         noise += 1e-7 * np.mean(np.abs(mean) ** 2) + TINY
         weights = mean.conj() * radians / noise
         information = np.sum((mean * weights).real * radians, axis=1) + TINY
-        pulls = -np.einsum("scf,cf->cs", spectra, weights).imag.astype(float)
-        delays = np.vstack([pulls.sum(axis=0) / information.sum(), pulls / information[:, None]])
+        moments = -np.einsum("scf,cf->cs", spectra, weights).imag.astype(float)
+        delays = np.vstack(
+            [moments.sum(axis=0) / information.sum(), moments / information[:, None]]
+        )
         found = onsets + np.clip(delays, -1, 1)
         onsets = found[0]
     return found[np.r_[True, information > 0.01 * information.max()]]

@@ -9,30 +9,17 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .._core import TINY, Array, Epochs
+from .._core import Array
+from .._signal import TINY, aligned_epochs, without_aliases
 from ._band import Band
 
 PRICE = 0.04  # for a model e times as large: about the scatter of a cost by chance
 REFUTED = 1.1  # three times the error: no accident of sampling or movement does that to the truth
-_MARGIN = 12  # samples beside an epoch that take the ringing of its shift
 _N_BANDS = 8  # each counts by its own error, so that a difference in a quiet one shows
 _SMALLEST_ERROR = 1e-4  # of the power: below, errors tell of the interpolation
 _CHUNK = 4.0  # seconds: the median over such chunks passes over a movement, but not a recurring gap
 _N_WAYS = 4  # principal components in which a faint pattern is sought
 _MOST_EPOCHS = 48  # more add time, and little else
-_EPOCHS_A_TERM = 4  # with fewer, terms for the aliases would fit what tells the epochs apart
-
-
-def cut(x: Array, onsets: Array, length: int) -> Array:
-    """Shape (n_onsets, n_channels, length): `x` from each fractional onset on."""
-    size = scipy.fft.next_fast_len(length + 2 * _MARGIN, real=True)
-    starts = np.floor(onsets)
-    epochs = Epochs(starts - _MARGIN, size, x.shape[1])
-    rows = np.stack([epochs.cut(channel) for channel in x], axis=1)
-    rows *= scipy.signal.windows.tukey(size, _MARGIN / size).astype(np.float32)
-    turns = (2 * np.pi * scipy.fft.rfftfreq(size) * (onsets - starts)[:, None, None]).astype("f4")
-    shifted = scipy.fft.rfft(rows) * (np.cos(turns) + 1j * np.sin(turns))
-    return scipy.fft.irfft(shifted, size)[..., _MARGIN : _MARGIN + length]
 
 
 def middle(onsets: Array) -> Array:
@@ -44,7 +31,9 @@ def middle(onsets: Array) -> Array:
 def cost(band: Band, onsets: Array, length: float) -> float:
     """The cost of predicting each epoch from the one before, with the price of its length."""
     onsets = middle(onsets)
-    spectra = scipy.fft.dct(cut(band.x, onsets, max(int(length), 2 * _N_BANDS)), norm="ortho")
+    spectra = scipy.fft.dct(
+        aligned_epochs(band.x, onsets, max(int(length), 2 * _N_BANDS)), norm="ortho"
+    )
     edges = np.linspace(0, spectra.shape[-1], _N_BANDS + 1)[:-1].astype(int)
 
     def by_band(values: Array) -> Array:
@@ -64,7 +53,7 @@ def recurrence(band: Band, onsets: Array, length: float, counts: Array) -> Array
     This finds differences that are too faint for `cost`. It compares the changes from one epoch to
     the next, in which movement plays no part.
     """
-    spectra = scipy.fft.dct(cut(band.x, onsets, int(length)), norm="ortho")
+    spectra = scipy.fft.dct(aligned_epochs(band.x, onsets, int(length)), norm="ortho")
     changes = np.diff(without_aliases(spectra, onsets * band.step), axis=0)
     changes = changes.reshape(len(changes), -1)
     sizes = np.mean(changes**2, axis=0)
@@ -81,24 +70,8 @@ def recurrence(band: Band, onsets: Array, length: float, counts: Array) -> Array
 
 def unexplained(band: Band, onsets: Array, length: float) -> float:
     """The share of the epochs' power that the one before does not predict, in a typical epoch."""
-    rows = cut(band.x, onsets, int(length))
+    rows = aligned_epochs(band.x, onsets, int(length))
     left = without_aliases(rows, onsets * band.step)
     changes = np.diff(left, axis=0)
     power = np.mean(np.sum(rows**2, axis=(1, 2)))
     return float(np.median(np.sum(changes**2, axis=(1, 2))) / 2 / (power + TINY))
-
-
-def without_aliases(rows: Array, onsets: Array) -> Array:
-    """What lay above the Nyquist frequency turns with where an epoch begins between two samples."""
-    flat = rows.reshape(len(rows), -1)
-    flat = flat - flat.mean(axis=0)
-    angles = (
-        2 * np.pi * onsets[:, None] * np.arange(1, min(len(rows) // _EPOCHS_A_TERM // 2, 3) + 1)
-    )
-    terms = np.c_[np.cos(angles), np.sin(angles)]
-    if terms.size:
-        basis, sizes, _ = np.linalg.svd(terms - terms.mean(axis=0), full_matrices=False)
-        basis = basis[:, sizes > 0.02 * np.sqrt(len(rows))].astype(np.float32)
-        flat -= basis @ (basis.T @ flat)
-        flat /= np.sqrt(1 - basis.shape[1] / len(rows))  # what the terms took by chance
-    return flat.reshape(rows.shape)

@@ -8,10 +8,11 @@ import numpy as np
 import scipy
 
 from .._core import Array
+from .._signal import aligned_epochs
 from ._band import SMEAR, Band
 from ._ends import BEYOND, Ends
 from ._markers import Lock, Markers, lock_markers
-from ._measure import cut, middle
+from ._measure import middle
 from ._runs import Run, clock_path
 from ._slices import find_slices, regular_offsets, same_interval
 
@@ -46,7 +47,9 @@ def slices_of(band: Band, run: Run, origin: float | None, hinted: float | None) 
     length = run.length if run.gated else period * (2 if origin is None else 1)
     first = (origin or 0) - smear
     whole = onsets[onsets + first + length < run.onsets[0, -1] + period]
-    rows = cut(band.x, (whole if whole.size else onsets[:1]) + first, int(length + smear))
+    rows = aligned_epochs(
+        band.x, (whole if whole.size else onsets[:1]) + first, int(length + smear)
+    )
     margin = round(0.05 * band.rate)
     mean = np.pad(rows.mean(axis=0), ((0, 0), (margin, margin)))
     found = find_slices(Band(mean, band.step, band.rate), period, margin, hinted)
@@ -153,7 +156,7 @@ def _whole_volume(stop: float, volumes: Array, last_slice: float, spacing: float
 
 
 def _quietest(band: Band, run: Run) -> float:
-    rows = cut(band.x, middle(run.all_onsets), int(run.length))
+    rows = aligned_epochs(band.x, middle(run.all_onsets), int(run.length))
     power = np.sum(rows.mean(axis=0) ** 2, axis=0)
     return float(
         np.argmin(scipy.ndimage.uniform_filter1d(power, len(power) // 25 + 1, mode="wrap"))

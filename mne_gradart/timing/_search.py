@@ -6,12 +6,13 @@ import numpy as np
 import scipy
 
 from .._core import Array, true_runs
+from .._signal import aligned_epochs, without_aliases
 from ._band import Band, flatten, flattening_filters
 from ._candidates import ASSUMED, Hints, Trial, burst_marks, choose, marks_of
-from ._ends import find_ends, without_strangers
+from ._ends import find_ends, without_unlike_ends
 from ._guide import Guide
 from ._markers import Markers
-from ._measure import cut, middle, without_aliases
+from ._measure import middle
 from ._runs import find_runs
 from ._scans import Found, build
 
@@ -32,9 +33,7 @@ _UNTIMED_POWER = 0.006  # against a scan's; weaker leftovers are taken for EEG a
 
 
 class Search:
-    def __init__(
-        self, guide: Guide, markers: list[Markers], hints: Hints, closed: Array | None = None
-    ) -> None:
+    def __init__(self, guide: Guide, markers: list[Markers], hints: Hints) -> None:
         self.guide, self.markers, self.hints = guide, markers, hints
         self.block = max(round(_BLOCK * guide.sfreq), 1)
         starts = np.arange(0, guide.n_times, self.block)
@@ -46,7 +45,7 @@ class Search:
 
     def run(self) -> list[Found]:
         """All scans, in order of time."""
-        untried, failures = np.ones(self.power.size, bool), 0
+        untried, failures = np.full(self.power.size, self.power.size * _BLOCK > _SHORTEST_SEED), 0
         while failures < _MOST_FAILURES and (seed := self._seed(untried)):
             n_before = len(self.found)
             self._examine(slice(seed.start * self.block, seed.stop * self.block))
@@ -119,7 +118,7 @@ class Search:
         cuts = np.r_[0, self.guide.n_times, self.hints.boundaries, self.holes.ravel()] / step
         sent = marks if candidate.markers else None
         trimmed = [
-            without_strangers(band, run, trial.waveform, trial.unlikeness, sent) for run in runs
+            without_unlike_ends(band, run, trial.waveform, trial.unlikeness, sent) for run in runs
         ]
         runs = [run for run in trimmed if run]
         marked, spacing = candidate.markers is not None, self.hints.spacing(band)
@@ -136,7 +135,7 @@ class Search:
         onsets = scan.volumes[(scan.volumes >= scan.start) & (scan.volumes <= scan.stop - period)]
         if len(onsets := middle(onsets[:: scan.cycle])) < 2:
             return np.zeros(1)
-        rows = without_aliases(cut(self.guide.slopes, onsets, int(period)), onsets)
+        rows = without_aliases(aligned_epochs(self.guide.slopes, onsets, int(period)), onsets)
         left = np.hstack(list(rows)) ** 2
         return np.median(np.add.reduceat(left, np.arange(0, left.shape[1], self.block), 1), axis=0)
 

@@ -7,10 +7,11 @@ from operator import itemgetter
 import numpy as np
 import scipy
 
-from .._core import TINY, Array
+from .._core import Array
+from .._signal import TINY, aligned_epochs, without_aliases
 from ._band import Band
 from ._match import chain, periods, refine, typical_window
-from ._measure import PRICE, REFUTED, cut, without_aliases
+from ._measure import PRICE, REFUTED
 
 SHORTEST_SLICE, LONGEST_SLICE = 0.018, 0.3  # seconds
 _N_CANDIDATES = 8
@@ -64,7 +65,7 @@ def _best_cut(mean: Band, period: float, begin: float) -> tuple[float, Array]:
     def attempt(dip: int, seen: Band) -> tuple[float, Array, int]:
         onsets = chain(seen, seen.x[:, start + dip : start + dip + length], period)
         if len(onsets) > 1:
-            onsets = chain(seen, cut(seen.x, onsets, length).mean(axis=0), period)
+            onsets = chain(seen, aligned_epochs(seen.x, onsets, length).mean(axis=0), period)
         cost = _cost(both, onsets, length) if len(onsets) > 1 else np.inf
         return cost + PRICE * min(loudness[dip], 1), onsets, dip
 
@@ -77,7 +78,7 @@ def _best_cut(mean: Band, period: float, begin: float) -> tuple[float, Array]:
 
 def _cost(mean: Band, onsets: Array, length: int) -> float:
     """What the mean of the other slices leaves of each, and all that lies in none of them."""
-    rows, count = cut(mean.x, onsets, length), len(onsets)
+    rows, count = aligned_epochs(mean.x, onsets, length), len(onsets)
     errors = np.sum(without_aliases(rows, onsets * mean.step) ** 2) * (count / (count - 1)) ** 2
     outside = np.ones(mean.n_times, bool)
     outside[

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._core import TINY
+from .._signal import TINY
 from ._guide import Guide
 from ._model import Scan, Span
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..._core import Array, Chosen, Grid, option
+from ..._core import Array, Chosen, option
+from ...timing import Grid
 from .._step import Context
 from ._base import Cleanup
 from ._signal import butterworth

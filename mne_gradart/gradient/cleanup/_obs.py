@@ -9,7 +9,9 @@ from typing import Any, Literal
 import numpy as np
 import scipy
 
-from ..._core import Array, Auto, Chosen, Epochs, Grid, leading_components, option
+from ..._core import Array, Auto, Chosen, option
+from ..._signal import Epochs, leading_components
+from ...timing import Grid
 from .._step import Context
 from ._base import Cleanup
 from ._signal import without_chord

@@ -8,8 +8,9 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from ..._core import Array, Chosen, Grid, option
+from ..._core import Array, Chosen, option
 from ...filters import oea_response
+from ...timing import Grid
 from .._step import Context
 from ._base import Cleanup
 from ._signal import without_chord

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from ..._core import Array, Chosen, option
+from ..._signal import slow_part
 from .._step import Context
-from ..fit import slow_part
-from ._base import Method
-from ._published import Upsampled
-from ._template import averaging_matrix, sliding_template
+from ..published import average_template
+from ._base import PublishedMethod
+from ._template import sliding_template
 
 
 @dataclass(frozen=True)
-class AAS(Method):
+class AAS(PublishedMethod):
     """Subtract from each volume, or each slice, the mean of those around it.
 
     The method is that of Allen et al. (2000). Volumes are aligned to a fraction of a sample, and
@@ -55,19 +55,21 @@ class AAS(Method):
     )
     n_iterations: int = option(1, "times the average is applied", int, minimum=1, maximum=1000)
 
-    def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        grid, epochs = context.grid, context.grid.epochs(self.per)
-        if context.prefit is None:
-            template = self._published_template(x, Upsampled(grid, self.per))
-        else:
-            fast = x - slow_part(x, grid.period(self.per))
-            rows = sliding_template(fast, epochs, self.window, n_iterations=self.n_iterations)
-            template = epochs.paste(rows)
-        return x - template, {"window": min(self.window, int(epochs.whole.sum()))}
+    @property
+    def _spares_lines(self) -> bool:
+        return True
 
-    def _published_template(self, x: Array, fine: Upsampled) -> Array:
-        rows, average = fine.cut(x), averaging_matrix(fine.epochs.whole, self.window, 1)
-        rows -= rows.mean(axis=1, keepdims=True)
-        for _ in range(self.n_iterations):
-            rows = average @ rows
-        return fine.paste(rows)
+    def _on_raw_signal(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        template = average_template(x, context.grid, self.per, self.window, self.n_iterations)
+        return x - template, self._chosen(context)
+
+    def _after_model(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        epochs, fast = (
+            context.grid.epochs(self.per),
+            x - slow_part(x, context.grid.period(self.per)),
+        )
+        rows = sliding_template(fast, epochs, self.window, n_iterations=self.n_iterations)
+        return x - epochs.paste(rows), self._chosen(context)
+
+    def _chosen(self, context: Context) -> Chosen:
+        return {"window": min(self.window, int(context.grid.epochs(self.per).whole.sum()))}

@@ -6,9 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from ..._core import Array, Chosen
+from ..._signal import slow_part
 from .._step import Context
-from ..fit import channel_scores, fit_modulation, shared_courses
+from ..model import Design, channel_scores, fit_slices, movement_signals
 from ._base import Method
 
 
@@ -25,6 +28,10 @@ class Adaptive(Method):
     summary = "a fit of each channel's own slow modulation of the artefact"
     citation = ""
 
+    @property
+    def _spares_lines(self) -> bool:
+        return True
+
     def acted(self, chosen: Mapping[str, Any]) -> bool:
         return bool(chosen.get("n_own_courses"))
 
@@ -36,6 +43,8 @@ class Adaptive(Method):
 
     def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
         grid = context.grid
-        courses = shared_courses([channel_scores(x, context.artefact, grid)], grid)
-        chosen = {"n_own_courses": courses.shape[1]}
-        return (x - fit_modulation(x, grid, courses) if courses.size else x), chosen
+        signals = movement_signals([channel_scores(x, context.artefact, grid)], grid)
+        if signals.size:
+            fast = x - slow_part(x, grid.slice_period)
+            x = x - fit_slices(fast, Design(grid, signals), np.empty(0, int)).predict(0, x.size)
+        return x, {"n_own_courses": signals.shape[1]}

@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, Self, TypeAlias
 
-from ..._core import Array, Chosen, Grid
-from .._step import ChannelStep
-from ..fit import channel_scores, shared_courses
+from ..._core import Array, Chosen
+from ...timing import Grid
+from .._step import ChannelStep, Context
+from ..model import channel_scores, movement_signals
 
 # Calls a function on (remainder, stationary artefact) of one channel after another.
 Survey: TypeAlias = Callable[[Callable[[Array, Array], Array]], list[Array]]
@@ -35,6 +36,11 @@ class Method(_KnowsWhatWasGiven):
     _published: ClassVar[dict[str, Any]] = {}
     _published_departures: ClassVar[tuple[str, ...]] = ()  # those that remain with prefit=None
 
+    @property
+    def _spares_lines(self) -> bool:
+        """Whether lines are set aside while it runs. A user's filter may be meant for them."""
+        return False
+
     def as_published(self) -> Self:
         """The method as it runs with ``prefit=None``: what was not given has the paper's value."""
         given = vars(self)["_given"]
@@ -49,11 +55,25 @@ class Method(_KnowsWhatWasGiven):
         return self._published_departures if published else self._departures
 
     def find_courses(self, survey: Survey, grid: Grid) -> tuple[Array | None, Chosen]:
-        """The head's movement for ``prefit="auto"``: time courses, shape (n_slice_epochs, n).
+        """The movement signals for ``prefit="auto"``, shape (n_slice_epochs, n), and their record.
 
         They are fitted to each channel along with the repeating artefact, with a ridge of 1: a
-        course whose sum of squares is s has s / (s + 1) of its full effect.
+        signal whose sum of squares is s has s / (s + 1) of its full effect.
         """
         scores = survey(lambda remainder, artefact: channel_scores(remainder, artefact, grid))
-        courses = shared_courses(scores, grid)
-        return (courses if courses.size else None), {"n_courses": courses.shape[1]}
+        signals = movement_signals(scores, grid)
+        return (signals if signals.size else None), {"n_courses": signals.shape[1]}
+
+
+@dataclass(frozen=True)
+class PublishedMethod(Method):
+    """A method from the literature: its paper's algorithm, and a form that follows the model."""
+
+    def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        return (self._after_model if context.prefit else self._on_raw_signal)(x, context)
+
+    def _on_raw_signal(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        raise NotImplementedError
+
+    def _after_model(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        raise NotImplementedError

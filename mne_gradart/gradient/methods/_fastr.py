@@ -8,17 +8,18 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from ..._core import TINY, Array, Auto, Chosen, Grid, option
+from ..._core import Array, Auto, Chosen, option
+from ..._signal import TINY, slow_part
+from ...timing import Grid
 from .._step import Context
 from ..cleanup import ANC, OBS, Cleanup, Lowpass
-from ..fit import slow_part
-from ._base import Method
-from ._fastr_published import published_artefact
+from ..published import fastr_artefact
+from ._base import PublishedMethod
 from ._template import sliding_template
 
 
 @dataclass(frozen=True)
-class FASTR(Method):
+class FASTR(PublishedMethod):
     """A scaled local template, then an optimal basis set for what it leaves (Niazy et al., 2005).
 
     Parameters
@@ -60,6 +61,10 @@ class FASTR(Method):
     lowpass: float | None = option(None, "low-pass in Hz", float, minimum=1, choices=(None,))
     anc: bool = option(False, "finish with adaptive noise cancellation", bool)
 
+    @property
+    def _spares_lines(self) -> bool:
+        return True
+
     def _later_steps(self) -> list[Cleanup]:
         steps: list[Cleanup] = [OBS(n_components=self.n_components, per=self.per)]
         steps += [] if self.lowpass is None else [Lowpass(cutoff=self.lowpass)]
@@ -78,9 +83,7 @@ class FASTR(Method):
             clauses.append("a component was removed if aligning the slices doubled its variance")
         return (*clauses, *(ANC().departures() if self.anc else ()))
 
-    def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        if context.prefit is None:
-            return self._published_steps(x, context)
+    def _after_model(self, x: Array, context: Context) -> tuple[Array, Chosen]:
         cleaned = x - self._local_template(x, context)
         chosen: Chosen = {}
         for step in self._later_steps():
@@ -89,10 +92,10 @@ class FASTR(Method):
             chosen |= found
         return cleaned, chosen
 
-    def _published_steps(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+    def _on_raw_signal(self, x: Array, context: Context) -> tuple[Array, Chosen]:
         # To a thousandth, so that the timing's last digits cannot add an epoch to the spacing.
         stride = math.ceil(self.spacing * context.grid.sfreq / context.grid.period(self.per) - 1e-3)
-        artefact, ranks = published_artefact(
+        artefact, ranks = fastr_artefact(
             x, context.grid, self.per, self.window, stride, self.n_components
         )
         cleaned = x - artefact

@@ -8,23 +8,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._core import (
-    Array,
-    Auto,
-    Chosen,
-    Grid,
-    cached_blocks,
-    comb_gain,
-    decay_rate,
-    double_average,
-    option,
-)
+from ..._core import Array, Auto, Chosen, option
+from ..._signal import cached_blocks, comb_gain
 from .._step import Context
 from ..cleanup import SSD
-from ..fit import restore, split_power, transform
-from ._base import Method
+from ..published import apply_combs
+from ._base import PublishedMethod
 from ._oma_choice import Comb, choose_combs, combs_for
-from ._published import filter_scan
+from ._spectrum import restore, split_power, transform
 
 _ITERATIONS = {"minimum": 1, "maximum": 1e18, "choices": ("auto", None)}
 _CHOSEN = ("n_iterations", "n_cascades", "volume_iterations")
@@ -32,7 +23,7 @@ _CASCADES = {"minimum": 1, "maximum": 10_000}
 
 
 @dataclass(frozen=True)
-class OMA(Method):
+class OMA(PublishedMethod):
     """Two comb filters, one for the slices' harmonics and one for the volumes'.
 
     They are equations 5.15, 5.16 and 6.6 of Ferreira (2020), with fractional periods. After
@@ -98,6 +89,10 @@ class OMA(Method):
     def needs_reference(self) -> bool:
         return self.ssd_first
 
+    @property
+    def _spares_lines(self) -> bool:
+        return self.n_iterations == "auto"
+
     def acted(self, chosen: Mapping[str, Any]) -> bool:
         return any(chosen.get(key) for key in ("n_iterations", "volume_iterations", "threshold"))
 
@@ -109,14 +104,23 @@ class OMA(Method):
             clauses.append("the volume comb passed all below half its first harmonic")
         return tuple(clauses)
 
-    def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+    def _on_raw_signal(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        x, chosen = SSD().apply(x, context) if self.ssd_first else (x, {})
         grid = context.grid
-        chosen: Chosen = {}
-        if self.ssd_first:
-            x, chosen = SSD().apply(x, context)
-        if context.prefit is None:
-            used = {key: getattr(self, key) for key in _CHOSEN}
-            return filter_scan(x, grid, lambda cycles: self._response(cycles, grid)), chosen | used
+        given: Any = self
+        by_slice = grid.slice_period, 2, given.n_iterations, given.n_cascades
+        by_volume = (
+            grid.volume_period,
+            self.volume_exponent,
+            given.volume_iterations,
+            self.volume_cascades,
+        )
+        used = {key: getattr(self, key) for key in _CHOSEN}
+        return apply_combs(x, grid, by_slice, by_volume), chosen | used
+
+    def _after_model(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        x, chosen = SSD().apply(x, context) if self.ssd_first else (x, {})
+        grid = context.grid
         spectrum = transform(x, grid)
         combs = combs_for(grid, self.volume_exponent)
         given = self.n_iterations != "auto" and self.n_cascades == "auto"
@@ -136,21 +140,6 @@ class OMA(Method):
             spectrum[block] *= 1 - _gain(slice_rates, by_slice) * _gain(volume_rates, by_volume)
         removed = restore(spectrum, grid)
         return np.subtract(x, removed, out=removed), chosen
-
-    def _response(self, cycles: Array, grid: Grid) -> Array:
-        combs: Any = (
-            (grid.slice_period, 2, (self.n_iterations, self.n_cascades)),
-            (
-                grid.volume_period,
-                self.volume_exponent,
-                (self.volume_iterations, self.volume_cascades),
-            ),
-        )
-        first, second = (
-            _gain(decay_rate(double_average(cycles, period, exponent)), Comb(*comb))
-            for period, exponent, comb in combs
-        )
-        return first * second
 
 
 def _gain(rate: Array, comb: Comb) -> Array:

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core import Array, Grid, cached_blocks, comb_gain, decay_rate, double_average
-from ..fit import Split, group_width, transform_size
+from ..._core import Array
+from ..._signal import cached_blocks, comb_gain, decay_rate, double_average
+from ...timing import Grid
+from ._spectrum import Split, group_width, transform_size
 
 # Each band counts by its error in dB, so that weak gamma is not given up for strong alpha.
 _BAND_EDGES = (0.5, 30.0, 70.0, 140.0, 250.0, 500.0)  # Hz
@@ -21,7 +23,9 @@ _COARSE = [10**k for k in range(15, 1, -1)]
 _FINER = (10.0 ** np.linspace(0.8, -0.8, 17), 10.0 ** np.linspace(0.1, -0.1, 21))
 _CASCADES = (1, 2, 4, 8)
 _SIGMAS = 3.0
-_FEE = 0.1  # what using a comb, or cascading it, must gain: less is within the estimate's error
+_LEAST_GAIN = (
+    0.1  # what using a comb, or cascading it, must gain: less is within the estimate's error
+)
 
 
 class Comb(NamedTuple):
@@ -119,14 +123,18 @@ def _cheapest(
     lost = total - 2 * first @ eeg @ second + first**2 @ eeg @ second**2
     errors = (left + lost) / (total + _NEGLIGIBLE * total[1:].sum() + 1e-60) + _ERROR_FLOOR
     cost = (
-        np.tensordot(_BAND_WEIGHTS, np.log(errors), 1) + _fees(by_slice)[:, None] + _fees(by_volume)
+        np.tensordot(_BAND_WEIGHTS, np.log(errors), 1)
+        + _least_gains(by_slice)[:, None]
+        + _least_gains(by_volume)
     )
     row, column = np.unravel_index(np.argmin(cost), cost.shape)
     return [by_slice[row], by_volume[column]]
 
 
-def _fees(combs: list[Comb]) -> Array:
-    return _FEE * np.array([bool(iterations) + np.log2(cascades) for iterations, cascades in combs])
+def _least_gains(combs: list[Comb]) -> Array:
+    return _LEAST_GAIN * np.array(
+        [bool(iterations) + np.log2(cascades) for iterations, cascades in combs]
+    )
 
 
 def _gains(combs: list[Comb]) -> Array:

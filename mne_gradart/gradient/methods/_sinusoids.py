@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._core import Array, Auto, Chosen, Grid, Option, option
+from ..._core import Array, Auto, Chosen, Option, option
+from ...timing import Grid
 from .._step import Context
-from ..fit import restore, split_power, transform, transform_size
-from ._base import Method
-from ._published import filter_scan
+from ..published import without_bands
+from ._base import PublishedMethod
+from ._spectrum import restore, split_power, transform, transform_size
 
 _WIDEST = 1.0  # Hz on each side, the paper's band
 _EVIDENCE = 4.0  # standard deviations by which a band must exceed the EEG
@@ -57,7 +58,7 @@ def estimate_sinusoids(
 
 
 @dataclass(frozen=True)
-class Sinusoids(Method):
+class Sinusoids(PublishedMethod):
     """Subtract every sinusoid in a band around each slice harmonic.
 
     Where volumes have a gap, the artefact lies at the volumes' harmonics too, and those that stand
@@ -89,6 +90,10 @@ class Sinusoids(Method):
         "auto", "Hz on each side of a slice harmonic", float, positive=True, choices=("auto",)
     )
 
+    @property
+    def _spares_lines(self) -> bool:
+        return self.half_width == "auto"
+
     def check(self, grid: Grid) -> None:
         if self.half_width != "auto" and self.half_width >= grid.slice_frequency / 2:
             raise ValueError(
@@ -108,9 +113,10 @@ class Sinusoids(Method):
             "where volumes had a gap, their harmonics that stood above the EEG were removed too",
         )
 
-    def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        if context.prefit is None:
-            return filter_scan(x, context.grid, lambda f: self._is_kept(f, context.grid)), {}
+    def _on_raw_signal(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        return without_bands(x, context.grid, float(self.half_width)), {}
+
+    def _after_model(self, x: Array, context: Context) -> tuple[Array, Chosen]:
         grid, size = context.grid, transform_size(context.grid)
         spectrum = transform(x, grid)
         split = split_power(
@@ -137,13 +143,6 @@ class Sinusoids(Method):
         widths = np.maximum(reaches, 0) * to_hz
         chosen = {"half_width": np.round(widths, 3).tolist(), "n_sinusoids": int(removed.sum())}
         return x - restore(spectrum, grid), chosen
-
-    def _is_kept(self, cycles: Array, grid: Grid) -> Array:
-        """Equations 13 and 14: subtracting a bin's sinusoid is emptying the bin."""
-        harmonic = np.maximum(np.round(cycles * grid.slice_period), 1)
-        distance = np.abs(cycles - harmonic / grid.slice_period) * grid.sfreq
-        # A bin at the band's very edge must not come and go with the timing's last digits.
-        return distance > float(self.half_width) + 0.05 * cycles[1] * grid.sfreq
 
 
 def _bands(spacing: float, reach: int, n_bins: int) -> Array:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..._core import Array, Epochs
+from ..._core import Array
+from ..._signal import Epochs
+from ..published import averaging_matrix
 
 _OUTLIER = 4.0  # an epoch with more than this times the usual power stays out of the template
 _EDGE = 8  # samples on each side of an epoch that take the ringing of the shift
@@ -41,21 +43,3 @@ def sliding_template(
 def _ordinary(rows: Array, whole: Array) -> Array:
     power = np.einsum("st,st->s", rows, rows)
     return whole & (power <= _OUTLIER * np.median(power[whole]))
-
-
-def averaging_matrix(ordinary: Array, window: int, stride: int) -> scipy.sparse.csr_array:
-    """For each epoch, the weights of the `ordinary` epochs that make its template."""
-    count = len(ordinary)
-    stride = max(min(stride, count // window), 1)
-    rows, columns = [], []
-    for phase in range(stride):
-        members = np.arange(phase, count, stride)
-        donors = members[ordinary[members]]
-        donors = donors if donors.size else np.flatnonzero(ordinary)
-        width = min(window, donors.size)
-        first = np.clip(np.searchsorted(donors, members) - width // 2, 0, donors.size - width)
-        rows.append(np.repeat(members, width))
-        columns.append(donors[first[:, None] + np.arange(width)].ravel())
-    row, column = np.concatenate(rows), np.concatenate(columns)
-    weights = (1 / np.bincount(row)[row]).astype(np.float32)
-    return scipy.sparse.csr_array((weights, (row, column)), shape=(count, count))

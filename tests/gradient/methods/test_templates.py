@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from truth import HIGH, fidelity, harsh
 
 from mne_gradart import AAS, FASTR, OMA, correct_gradient, correct_gradient_with_record
-from mne_gradart._core._grid import Epochs
+from mne_gradart._signal import Epochs
 from mne_gradart.gradient.methods._template import sliding_template
 
 

@@ -1,0 +1,39 @@
+"""Half-overlapping frames, in which white noise of unit variance has unit power.
+
+SciPy's ShortTimeFFT loops over the frames in Python, which took a quarter of a correction's time.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._core import Array
+
+
+@lru_cache(maxsize=8)
+def _window(hop: int, beta: float) -> Array:
+    """A larger `beta` leaks less to distant frequencies, and more to near ones."""
+    return scipy.signal.windows.kaiser_bessel_derived(2 * hop, beta)
+
+
+def stft(x: Array, hop: int, beta: float = 5.0) -> Array:
+    """Shape (..., n_frames, n_frequencies). Frame k is centred on sample k * hop."""
+    padding = [(0, 0)] * (x.ndim - 1) + [(hop, hop + -x.shape[-1] % hop)]
+    frames = sliding_window_view(np.pad(x, padding, "reflect"), 2 * hop, axis=-1)[..., ::hop, :]
+    return scipy.fft.rfft(frames * (_window(hop, beta) / np.sqrt(hop)).astype(x.dtype))
+
+
+def istft(cells: Array, hop: int, n_times: int, beta: float = 5.0) -> Array:
+    frames = scipy.fft.irfft(cells) * (_window(hop, beta) * np.sqrt(hop)).astype(cells.real.dtype)
+    x = frames[..., :-1, hop:] + frames[..., 1:, :hop]
+    return x.reshape(*x.shape[:-2], -1)[..., :n_times]
+
+
+def wiener_gain(excess: Array, threshold: float) -> Array:
+    """What to keep where the power is `excess` times the noise: nothing up to `threshold`."""
+    ratio = threshold / np.maximum(excess, threshold)
+    return (1 - ratio**2) * (1 - ratio / threshold)

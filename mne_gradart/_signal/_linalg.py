@@ -1,0 +1,55 @@
+"""Linear algebra that several parts need."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .._core import Array
+
+TINY = 1e-36  # keeps a division by a power finite; float32 can still hold it
+_CACHED = 2**18  # values
+
+
+def cached_blocks(shape: tuple[int, ...]) -> list[slice]:
+    """Runs of an array's rows, each small enough for the processor's cache."""
+    step = max(_CACHED // math.prod(shape[1:]), 1)
+    return [slice(start, start + step) for start in range(0, shape[0], step)]
+
+
+def leading_components(rows: Array, count: int) -> tuple[Array, Array, Array]:
+    """The first `count` terms of the SVD, by seeded subspace iteration."""
+    start = np.random.default_rng(0).standard_normal((rows.shape[1], count + 4))
+    basis = rows @ start.astype(rows.dtype)
+    for _ in range(3):
+        basis = rows @ np.linalg.qr(rows.T @ basis)[0]
+    basis = np.linalg.qr(basis)[0]
+    left, values, right = np.linalg.svd(basis.T @ rows, full_matrices=False)
+    return (basis @ left)[:, :count], values[:count], right[:count]
+
+
+def median_row(rows: Array) -> Array:
+    """As ``np.median(rows, axis=0)`` of finite values. Sorting is several times as fast."""
+    ordered = np.sort(np.ascontiguousarray(rows.T))
+    return (ordered[..., len(rows) // 2] + ordered[..., (len(rows) - 1) // 2]).T / 2
+
+
+def roots(covariance: Array, floor: float = 1e-4) -> tuple[Array, Array]:
+    """The inverse square root of a covariance, and the square root, even if its rank is short."""
+    values, vectors = np.linalg.eigh(covariance)
+    sizes = np.sqrt(np.maximum(values, 0) + floor * values.mean() + TINY)
+    return (vectors / sizes) @ vectors.T, (vectors * sizes) @ vectors.T
+
+
+def low_rank_part(matrix: Array, margin: float = 1.1) -> tuple[Array, Array, Array]:
+    """The SVD of what stands above noise of unit variance in `matrix`.
+
+    The singular values are shrunk for the least squared error. `margin` allows for noise that
+    is not quite white.
+    """
+    left, values, right = np.linalg.svd(matrix, full_matrices=False)
+    n, m = matrix.shape
+    keep = values > margin * (np.sqrt(n) + np.sqrt(m))
+    shrunk = np.sqrt((values[keep] ** 2 - n - m) ** 2 - 4 * n * m) / values[keep]
+    return left[:, keep], shrunk, right[keep]

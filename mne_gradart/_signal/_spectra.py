@@ -1,0 +1,54 @@
+"""Spectra of half-overlapping windows."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._core import Array
+
+_LONGEST_PRODUCT = 700  # samples
+
+
+@lru_cache(maxsize=4)
+def taper(hop: int) -> Array:
+    """A window two hops long whose squares, a hop apart, add to 1.
+
+    Every instant then counts equally, even where the hop divides the TR. Hann's do not.
+    """
+    phase = np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)
+    return np.sin(np.pi / 2 * np.sin(phase) ** 2).astype(np.float32)
+
+
+def segment_spectra(x: Array, hop: int) -> Array:
+    """The FFT of each window of `x`, less its mean, shape (n_windows, hop + 1)."""
+    if len(x) < 2 * hop:
+        return np.zeros((0, hop + 1), np.complex64)
+    windows = sliding_window_view(x, 2 * hop)[::hop]
+    level = np.empty(windows.shape, np.float32)
+    with np.errstate(invalid="ignore"):
+        np.subtract(windows, windows.mean(axis=1, keepdims=True), out=level, casting="same_kind")
+        level *= taper(hop)
+    return scipy.fft.rfft(level)
+
+
+def cosine_transform(x: Array, *, inverse: bool = False) -> Array:
+    """The orthonormal DCT of the rows. A slice's length is often a prime, and slow for FFTs."""
+    length = x.shape[-1]
+    if not is_awkward(length):
+        return (scipy.fft.idct if inverse else scipy.fft.dct)(x, norm="ortho")
+    cosines = _cosines(length, x.dtype)
+    return (x.reshape(-1, length) @ (cosines.T if inverse else cosines)).reshape(x.shape)
+
+
+def is_awkward(length: int) -> bool:
+    """Whether a product with a matrix is faster than an FFT of this length."""
+    return length <= _LONGEST_PRODUCT and length != scipy.fft.next_fast_len(length)
+
+
+@lru_cache(maxsize=16)
+def _cosines(length: int, dtype: np.dtype) -> Array:
+    return scipy.fft.dct(np.eye(length), norm="ortho").astype(dtype)

@@ -1,0 +1,116 @@
+"""The epochs of each term and what they are regressed on. All channels share them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from ..._core import Array
+from ..._signal import EPOCHS_PER_TERM, Epochs, lag_polynomials
+from ...timing import Grid
+
+# A regressor's size is its prior: its waveform is expected to be this many times the EEG.
+_EXPECTED = 100.0
+_PRODUCT_TERMS = 5  # lag polynomials for each pattern and each movement signal
+_MODULATED = 3  # patterns and movement signals whose products are fitted
+_VOLUME_TERMS = 8
+_MOST_PAUSE_LENGTHS = 4
+# A slice epoch ends with the next slice's first samples, which are not there before a pause.
+OVERLAP = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Regressors:
+    """What sets the epochs of one term apart. Each array but `patterns` has a row an epoch."""
+
+    epochs: Epochs
+    lags: Array  # polynomials
+    numbers: Array  # the epoch's place in its volume
+    movement: Array
+    patterns: Array  # a row for each number
+    most: int  # regressors that the epochs can bear
+
+    def values(self, some: slice = slice(None)) -> Array:
+        """For these epochs, the products that the model fits, the most important first."""
+        lags, movement = self.lags[some].T, self.movement[some].T
+        patterns = self.patterns[self.numbers[some]].T
+        # What sets some slices apart, such as following a gap, moves with the head like the rest.
+        strong = patterns[:_MODULATED] / np.abs(self.patterns[:, :_MODULATED, None]).max(axis=0)
+        joint = (movement[:_MODULATED, None] * strong).reshape(-1, lags.shape[1])
+        sizes = np.vstack([patterns, movement])
+        blocks = [_EXPECTED * lags[:4], sizes, _EXPECTED * lags[4:]]
+        blocks += [sizes * lag for lag in lags[1:_PRODUCT_TERMS]] + [
+            joint * lag for lag in lags[:2]
+        ]
+        return np.vstack(blocks)[: self.most].T
+
+    def rough(self, n_lags: int | None) -> Regressors:
+        """Those few that hold nearly all of the artefact."""
+        return replace(self, lags=self.lags[:, :n_lags])
+
+    def still(self, n_lags: int | None = None) -> Regressors:
+        return replace(self.rough(n_lags), movement=self.movement[:, :0])
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    grid: Grid
+    movement: Array  # shape (n_slice_epochs, n_signals)
+
+    @classmethod
+    def still(cls, grid: Grid) -> Design:
+        return cls(grid, np.empty((len(grid.slices), 0)))
+
+    @cached_property
+    def slices(self) -> Regressors:
+        return self._regressors(self.grid.slices, slice(None))
+
+    @cached_property
+    def pauses(self) -> list[Regressors]:
+        """For each length of pause, the stretches in which the slice before still rings."""
+        grid, slices = self.grid, self.grid.slices
+        spare = np.diff(grid.slice_offsets, append=grid.volume_period) - slices.length
+        lengths = np.minimum(np.ceil(spare).astype(int), slices.length)
+        pauses = []
+        for length in np.unique(lengths[lengths > 0])[-_MOST_PAUSE_LENGTHS:]:
+            members = lengths[grid.slice_numbers] == length
+            onsets = slices.onsets[members] + slices.length - OVERLAP
+            epochs = Epochs(onsets, int(length) + OVERLAP + 2, grid.n_times)
+            if epochs.whole.sum() >= 2:
+                pauses.append(self._regressors(epochs, members))
+        return pauses
+
+    @cached_property
+    def volumes(self) -> Regressors:
+        """The scanner's volumes. Those of a cycle share most, and differ by its contrasts."""
+        grid, cycle = self.grid, self.grid.cycle
+        offsets = grid.slice_offsets[:: grid.n_slices // cycle]
+        onsets = (grid.volumes.onsets[:, None] + offsets).ravel()
+        epochs = Epochs(onsets, grid.volumes.length - int(offsets[-1]), grid.n_times)
+        contrasts = _EXPECTED * scipy.linalg.helmert(cycle).T
+        return Regressors(
+            epochs,
+            lag_polynomials(epochs.lags, _VOLUME_TERMS),
+            np.arange(len(epochs)) % cycle,
+            np.empty((len(epochs), 0)),
+            contrasts,
+            max(epochs.whole.sum() // 3, cycle),
+        )
+
+    @cached_property
+    def silent(self) -> Array:
+        """The samples that neither a slice nor a pause covers."""
+        silent = np.ones(self.grid.n_times, bool)
+        for epochs in (term.epochs for term in (self.slices, *self.pauses)):
+            epochs.paste(np.zeros((len(epochs), epochs.length), bool), silent)
+        return np.flatnonzero(silent)
+
+    def _regressors(self, epochs: Epochs, members: Array | slice) -> Regressors:
+        lags = lag_polynomials(epochs.lags, len(epochs) // EPOCHS_PER_TERM)
+        kinds, numbers = np.unique(self.grid.slice_numbers[members], return_inverse=True)
+        most = max(2 * len(epochs) // EPOCHS_PER_TERM, 1)
+        patterns = np.empty((len(kinds), 0))
+        return Regressors(epochs, lags, numbers, self.movement[members], patterns, most)

@@ -1,0 +1,70 @@
+"""The ends of a scan: the first slice lacks a predecessor's tail, and the last one's runs on."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from ..._core import Array
+from ..._signal import TINY, bridge, istft, stft, wiener_gain
+
+_FRAME = 0.032  # seconds
+_SLOWEST = 25.0  # Hz
+_STEEP = 100.0  # times the median slope
+_REACH = 0.15  # seconds from an end
+_BACKGROUND = 1.2  # seconds from an end in which the EEG's level is measured
+
+
+def fit_end(x: Array, artefact: Array, hidden: Array, at: int, sfreq: float) -> tuple[int, Array]:
+    """What stands above the EEG near sample `at`, and could be part of a slice; and its start."""
+    hop = max(round(_FRAME * sfreq / 2), 4)
+    reach = max(round(_BACKGROUND * sfreq), 16 * hop)
+    span = slice(max(at - reach, 0), min(at + reach, x.size))
+    left = (x[span] - artefact[span]).astype(float)
+    bridge(left, hidden[(hidden >= span.start) & (hidden < span.stop)] - span.start)
+    step = _large_transient(left, at - span.start, hop)
+    # Slow EEG would leak into every frequency and hide the tail.
+    padding = min(8 * hop, step.size - 1)
+    fast = scipy.signal.sosfiltfilt(_highpass(sfreq), left - step, padlen=padding)
+    cells = stft(fast, hop)
+    power = np.abs(cells) ** 2
+    excess = power / (np.median(power, axis=0) / np.log(2) + TINY)
+    nearby = scipy.ndimage.uniform_filter1d(np.minimum(excess, 1e8), 3)
+    gain = wiener_gain(nearby, 6.0)
+    # A tail is no larger than the slices that it comes from; a spike at that instant may be.
+    largest = np.max(np.abs(stft(artefact[span], hop)) ** 2, axis=0)
+    gain *= np.minimum(1, np.sqrt(largest / (power + TINY)))
+    distances = np.abs(span.start + hop * np.arange(len(gain)) - at)
+    gain[distances > _REACH * sfreq] = 0
+    # The outermost frames hold padding, which is loud where the signal is cut.
+    gain[[0, -2, -1]] *= (distances[[0, -2, -1]] < 3 * hop)[:, None]
+    return span.start, (step + istft(cells * gain, hop, fast.size)).astype(np.float32)
+
+
+@lru_cache(maxsize=4)
+def _highpass(sfreq: float) -> Array:
+    return scipy.signal.butter(4, min(_SLOWEST, sfreq / 8), "highpass", fs=sfreq, output="sos")
+
+
+def _large_transient(x: Array, at: int, hop: int) -> Array:
+    """Where the signal is far steeper than EEG, take all that departs from a straight line.
+
+    Filters would spread so large a transient, and could not tell its slow part from the EEG.
+    """
+    transient = np.zeros_like(x)
+    slopes = np.abs(np.diff(x))
+    near = slice(max(at - 2 * hop, 0), at + 2 * hop)
+    # Each heartbeat of an ECG is far steeper than its usual slope, too.
+    elsewhere = np.delete(slopes, np.s_[max(at - 6 * hop, 0) : at + 6 * hop]).max(initial=0)
+    peak, usual = slopes[near].max(initial=0), max(np.median(slopes), 2 * elsewhere / _STEEP) + TINY
+    steep = np.flatnonzero(slopes[near] > max(0.01 * peak, _STEEP * usual / 5)) + near.start
+    if peak > _STEEP * usual:
+        start, stop = max(steep[0] - 1, 0), min(steep[-1] + 3, x.size)
+        # Means beside it, so that what still rings there does not tilt the line.
+        beside = max(hop // 2, 1)
+        ends = x[max(start - beside, 0) : start + 1].mean(), x[stop - 1 : stop + beside].mean()
+        transient[start:stop] = x[start:stop] - np.linspace(*ends, stop - start)
+        transient *= min(peak / usual / _STEEP - 1, 1)
+    return transient

@@ -1,0 +1,195 @@
+"""Fit one channel in one scan: the slices and pauses, then the volumes, then the scan's ends."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..._core import Array
+from ..._signal import Epochs, SlowCurve, bridge, slow_part
+from ...timing import Grid
+from ._design import OVERLAP, Design
+from ._ends import fit_end
+from ._line_search import find_lines
+from ._lines import fit_lines
+from ._patterns import find_patterns
+from ._priors import CELL, shrink_slices, shrink_volumes
+from ._slow_waves import strong_slow_waves
+from ._term import Regression, Term, event_weights
+
+_N_BLOCKS = 24  # of epochs, whose disagreement tells the noise
+_UNSETTLED = 0.1  # seconds at each end of a scan that lack a neighbour's ringing
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelFit:
+    """One channel's artefact in one scan. Samples count from the start of its gradients."""
+
+    n_times: int
+    level: float  # of the silence between volumes
+    slices: Term
+    pauses: tuple[Term, ...]
+    volumes: Term | None = None
+    ends: tuple[tuple[int, Array], ...] = ()  # the first sample and the waveform of each
+
+    def predict(self, start: int, stop: int) -> Array:
+        artefact = np.zeros(stop - start, np.float32)
+        first = max(start, 0)
+        core = artefact[first - start : max(self.n_times - start, 0)]
+        if core.size:
+            core.fill(self.level)
+            heads = [replace(one, waveforms=one.waveforms[:, :OVERLAP]) for one in self.pauses]
+            for term in (*self.pauses, self.slices, *heads):
+                term.paste(core, first)
+            if self.volumes:
+                core += self.volumes.paste(np.zeros_like(core), first)
+        for at, waveform in self.ends:
+            low, high = np.clip([start - at, stop - at], 0, waveform.size)
+            artefact[max(at - start, 0) :][: high - low] += waveform[low:high]
+        return artefact
+
+
+class Fitted(NamedTuple):
+    fit: ChannelFit
+    artefact: Array  # in all the samples
+    lines: Array | float  # in the core
+
+
+def fit_channel(
+    x: Array, core: slice, design: Design, hidden: Array, *, whole: bool = True
+) -> Fitted:
+    """Fit the float32 samples `x`, of which `core` are those of the design's grid.
+
+    `hidden` lists the samples of `x` that have no true value. Unless `whole`, only the slices and
+    pauses are fitted.
+    """
+    grid = design.grid
+    unknown = hidden[(hidden >= core.start) & (hidden < core.stop)] - core.start
+    drift = np.pad(_drift(x[core], grid, unknown), (core.start, x.size - core.stop), "edge")
+    x = np.subtract(x, drift, out=drift)
+    lines = _lines(x, core, design, hidden, unknown)
+    x -= lines
+    artefact = np.zeros_like(x)
+
+    def left_by(fit: ChannelFit) -> Array:
+        artefact[core] = fit.predict(0, grid.n_times)
+        left = x[core] - artefact[core]
+        bridge(left, unknown)
+        return left
+
+    left = left_by(fit := fit_slices(x[core], design, unknown))
+    if (slow_waves := strong_slow_waves(left, grid)) is not None:
+        left = left_by(fit := fit_slices(x[core] - slow_waves, design, unknown))
+    if volumes := _fit_volumes(left, design, unknown) if whole else None:
+        artefact[core] += volumes.paste(np.zeros(grid.n_times, np.float32))
+    ends = []
+    for at in (core.start, core.stop) if whole else ():
+        start, waveform = fit_end(x, artefact, hidden, at, grid.sfreq)
+        artefact[start : start + waveform.size] += waveform
+        ends.append((start - core.start, waveform))
+    lines = lines[core] if isinstance(lines, np.ndarray) else lines
+    return Fitted(replace(fit, volumes=volumes, ends=tuple(ends)), artefact, lines)
+
+
+def _lines(x: Array, core: slice, design: Design, hidden: Array, unknown: Array) -> Array | float:
+    """The lines in what the mean slice leaves of `x`, or 0."""
+    grid = design.grid
+    rough = Regression(design.slices.still(), 1.0 * _intact(grid.slices, unknown))
+    waveforms = rough.waveforms(grid.slices.cut(x[core]))
+    left = x.copy()
+    artefact = grid.slices.paste(rough.basis @ waveforms)
+    left[core] -= artefact
+    bridge(left, hidden)
+    frequencies = find_lines(left[core], artefact, grid)
+    if not frequencies.size:
+        return 0.0
+    known = np.zeros(x.size, bool)
+    known[core] = True
+    known[core][: grid.slices.length * 2] = known[core][-grid.slices.length * 2 :] = False
+    known[hidden] = False
+    mean = rough.basis.mean(axis=0) @ waveforms
+    return fit_lines(left, known, core.start, frequencies, mean, grid)
+
+
+def fit_slices(x: Array, design: Design, unknown: Array) -> ChannelFit:
+    """The terms of the slices and of the pauses."""
+    grid, n_lags = design.grid, design.grid.first_terms.shape[1]
+    terms: list[Term] = []
+    curve = None
+    for regressors in (design.slices, *design.pauses):
+        epochs = regressors.epochs
+        rows, usable = epochs.cut(x), _intact(epochs, unknown)
+        if curve:
+            rows -= curve.rows(epochs.starts, epochs.length, rows.dtype)
+        left = Regression(regressors.still(n_lags), 1.0 * usable).residual(rows)
+        patterns = find_patterns(left, regressors.numbers, usable, grid.sfreq)
+        regressors = replace(regressors, patterns=patterns)
+        left = Regression(regressors.rough(n_lags), 1.0 * usable).residual(rows)
+        weights = event_weights(left, usable)
+        if not curve:
+            curve = _slow_eeg(rows, Regression(regressors.still(n_lags), weights), usable, grid)
+            rows -= curve.rows(epochs.starts, epochs.length, rows.dtype)
+        regression = Regression(regressors, weights)
+        waveforms = shrink_slices(*regression.spectra(rows, _N_BLOCKS), grid.sfreq)
+        terms.append(regression.term(waveforms))
+    # The artefact's mean has gone into the drift, so a silence is not at zero.
+    silent = np.setdiff1d(design.silent, unknown) if unknown.size else design.silent
+    level = float(x[silent].mean()) if silent.size else 0.0
+    return ChannelFit(grid.n_times, level, terms[0], tuple(terms[1:]))
+
+
+def _slow_eeg(rows: Array, still: Regression, usable: Array, grid: Grid) -> SlowCurve:
+    """The curve through the slices' means, less the artefact's own."""
+    waveforms = shrink_slices(*still.spectra(rows, _N_BLOCKS), grid.sfreq)
+    # Over more than one period, the artefact would not cancel.
+    shares = np.ones(grid.slices.length, np.float32)
+    shares[[0, -1]] -= (grid.slices.length - grid.slice_period) / 2
+    means = (rows @ shares - still.basis @ (waveforms @ shares))[usable] / shares.sum()
+    centres = grid.slices.starts[usable] + (grid.slices.length - 1) / 2
+    return SlowCurve(centres, means - means.mean())
+
+
+def _fit_volumes(x: Array, design: Design, unknown: Array) -> Term | None:
+    """What repeats with each volume but not with each slice."""
+    grid, volumes = design.grid, design.volumes.epochs
+    if grid.n_slices == 1:
+        return None
+    # The margins take what the transforms do to an epoch's ends.
+    margin = min(round(CELL * grid.sfreq), volumes.length // 4)
+    length = scipy.fft.next_fast_len(volumes.length + 2 * margin, real=True)
+    wide = Epochs((volumes.starts - margin).astype(float), length, grid.n_times)
+    ends = min(round(_UNSETTLED * grid.sfreq), length // 4)
+    known = np.zeros(x.size, bool)
+    known[ends:-ends] = True
+    known[unknown] = False
+    rows, known = wide.cut(x * known), wide.cut(known)
+    usable = known.mean(axis=1) >= 0.5
+    if usable.sum() < 2:
+        return None
+    for alike in (slice(first, None, grid.cycle) for first in range(grid.cycle)):
+        mean = rows[alike].sum(axis=0) / np.maximum(known[alike].sum(axis=0, dtype="f4"), 1)
+        np.copyto(rows[alike], mean, where=~known[alike])
+    regression = Regression(design.volumes, event_weights(rows, usable))
+    waveforms = shrink_volumes(*regression.spectra(rows, _N_BLOCKS, 1), grid.sfreq)
+    return regression.term(waveforms[:, margin : margin + volumes.length])
+
+
+def _drift(scan: Array, grid: Grid, unknown: Array) -> Array:
+    if unknown.size:
+        # A hole must not unbalance its volume's mean: fill it from the volume before or after.
+        scan, period = scan.copy(), round(grid.volume_period)
+        donors = np.where(unknown >= period, unknown - period, unknown + period)
+        scan[unknown] = scan[donors % scan.size]
+    return slow_part(scan, grid.volume_period)
+
+
+def _intact(epochs: Epochs, unknown: Array) -> Array:
+    """The whole epochs without a hidden sample, less the first and last if there are enough."""
+    ends = np.searchsorted(unknown, [epochs.starts, epochs.starts + epochs.length])
+    usable = epochs.whole & (ends[0] == ends[1])
+    if usable.sum() > 12:
+        usable[np.flatnonzero(usable)[[0, -1]]] = False
+    return usable if usable.any() else epochs.whole

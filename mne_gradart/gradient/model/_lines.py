@@ -1,0 +1,77 @@
+"""Lines, such as the mains or a stimulator: sinusoids whose size and phase change slowly."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from ..._core import Array
+from ..._signal import TINY, cosine_transform
+from ...timing import Grid
+
+_BLOCK = 0.05  # seconds
+_SMOOTH = 0.3  # seconds, of the Gaussian within which a line is steady
+_ABSENT = 0.05  # of a line's greatest amplitude
+_LOCKED = 0.05  # Hz from a volume harmonic, within which a line is measured against that
+_IN_STEP = 0.9  # the coherence with the slices from which their mean takes a share of a line
+_N_MOMENTS = 24  # at which such a line may be absent
+
+
+def fit_lines(
+    left: Array, known: Array, first: int, frequencies: Array, mean: Array, grid: Grid
+) -> Array:
+    """The lines in the `known` samples of `left`, of which the grid's begin at `first`.
+
+    `mean` is the mean slice that has been taken from them.
+    """
+    width = max(round(_BLOCK * grid.sfreq), 1)
+    harmonics = np.round(frequencies / grid.sfreq * grid.volume_period) / grid.volume_period
+    cycles = frequencies / grid.sfreq
+    cycles = np.where(np.abs(cycles - harmonics) < _LOCKED / grid.sfreq, harmonics, cycles)
+    y, known = (np.pad(x, (0, -x.size % width)).reshape(-1, width) for x in (left * known, known))
+    inner = np.exp(-2j * np.pi * np.arange(width)[:, None] * cycles)
+    outer = np.exp(-2j * np.pi * (width * np.arange(len(y))[:, None] - first) * cycles)
+
+    def local(rows: Array, power: int) -> Array:
+        sums = (rows @ (inner**power).astype(np.complex64).view(np.float32)).view(np.complex64)
+        sums = sums * outer**power
+        return scipy.ndimage.gaussian_filter1d(sums, _SMOOTH / _BLOCK, 0, mode="constant")
+
+    def waves(amplitudes: Array) -> Array:
+        ramp = (np.arange(width)[:, None] - (width - 1) / 2) / width
+        sizes = np.hstack([amplitudes, np.gradient(amplitudes, axis=0)]) * np.tile(outer.conj(), 2)
+        shapes = np.hstack([inner, inner * ramp]).astype(np.complex64)
+        return sizes.astype(np.complex64).view(np.float32) @ shapes.view(np.float32).T
+
+    weights = known.astype(np.float32)
+    count, image = local(weights, 0).real, local(weights, 2)
+    # A sample's weight of ridge lets a line fade out in a long hole.
+    count, amplitudes = count + 1e-3 * (1 - count / width), np.zeros(outer.shape, complex)
+    for again in (False, True):  # the second fit takes what the first one's smoothing lost
+        sums = local(y - weights * waves(amplitudes) if again else y, 1)
+        amplitudes += 2 * (count * sums - image * sums.conj()) / (count**2 - np.abs(image) ** 2)
+    amplitudes += [_taken(*line, mean, grid) for line in zip(amplitudes.T, cycles, strict=True)]
+    sizes = np.abs(amplitudes) / (np.quantile(np.abs(amplitudes), 0.98, axis=0) + TINY)
+    return waves(amplitudes * np.clip(sizes / _ABSENT - 1, 0, 1)).ravel()[: left.size]
+
+
+def _taken(amplitudes: Array, cycles: float, mean: Array, grid: Grid) -> complex:
+    """The constant that the mean slice took of a line that keeps step with the slices.
+
+    If the line is absent at some moment, the amplitude there is that constant's negative. It is the
+    one that, taken from the mean slice, leaves the quietest lulls.
+    """
+    coherence = np.mean(np.exp(2j * np.pi * cycles * grid.slices.starts))
+    if abs(coherence) < _IN_STEP:
+        return 0
+    moments = np.array_split(amplitudes, min(_N_MOMENTS, amplitudes.size))
+    options = np.array([0, *(-part.mean() for part in moments)])
+    wave = coherence * np.exp(2j * np.pi * cycles * np.arange(mean.size))
+    low_pass = np.exp(-0.5 * (np.arange(mean.size) / (6 * cycles * mean.size)) ** 2)
+    left = cosine_transform(
+        cosine_transform(mean - np.outer(options, wave).real) * low_pass, inverse=True
+    )
+    lulls = np.quantile(np.abs(left - np.median(left, axis=1, keepdims=True)), 0.4, axis=1)
+    # Moments that agree with the best one make it more exact.
+    best = options[np.argmin(lulls * np.where(options == 0, 0.8, 1))]
+    return complex(options[np.abs(options - best) <= 2 * _ABSENT * abs(best)].mean())
