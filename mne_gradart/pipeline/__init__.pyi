@@ -12,6 +12,9 @@ from ._exit import failing_as as failing_as
 from ._methods_text import describe_result as describe_result
 from ._methods_text import methods_paragraph as methods_paragraph
 from ._methods_text import software_filters as software_filters
+from ._outcome import Mark as Mark
+from ._outcome import Outcome as Outcome
+from ._outcome import marks_of as marks_of
 from ._recording import annotation_onsets as annotation_onsets
 from ._recording import other_unit as other_unit
 from ._recording import set_channel_roles as set_channel_roles
@@ -19,10 +22,7 @@ from ._recording import voltage_picks as voltage_picks
 from ._report import add_run as add_run
 from ._report import write_report as write_report
 from ._resample import Resampling as Resampling
-from ._run import Mark as Mark
-from ._run import Outcome as Outcome
 from ._run import check_space as check_space
 from ._run import collected_warnings as collected_warnings
-from ._run import marks_of as marks_of
 from ._run import run_pipeline as run_pipeline
 from ._settings import Settings as Settings

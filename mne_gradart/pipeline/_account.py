@@ -73,8 +73,8 @@ def n_fitted(records: Sequence[GradientRecord]) -> int:
     )
 
 
-def n_courses(records: Sequence[GradientRecord]) -> Any:
-    """The `value_range` of the number of time courses of head movement, over scans."""
+def n_movement_signals(records: Sequence[GradientRecord]) -> Any:
+    """The `value_range` of the number of movement signals, over scans."""
     chosen: list[Mapping[str, Any]] = [
         steps.get("prefit") or steps.get("adaptive") or {}
         for record in records

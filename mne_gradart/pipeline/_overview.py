@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from .._core import BLUE, GREY, ORANGE, RED, Array
-from ._run import Outcome
+from ._outcome import Outcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,11 +9,9 @@ from pathlib import Path
 
 import matplotlib
 import mne
-import numpy as np
 from markupsafe import Markup
 
 from .._core import (
-    Array,
     badge,
     bullets,
     check_absent,
@@ -21,14 +19,13 @@ from .._core import (
     paragraph,
     publish,
     staging_folder,
-    table,
 )
 from ..evaluation import Verdict
-from ..timing import ScannerTiming
 from ._bibliography import references
 from ._methods_text import methods_paragraph
+from ._outcome import Outcome
 from ._overview import draw_final_eeg, draw_time_line
-from ._run import Outcome
+from .stages import STAGES
 
 
 def add_run(
@@ -67,17 +64,8 @@ def add_run(
                 draw_time_line,
                 "Movement is the change that the head made in the artefact during each volume.",
             )
-            outcome.evaluation.add_to_report(
-                report, title="Gradient artefact", section=section, tags=("gradient",)
-            )
-        if outcome.gradient is not None:
-            add("Scanner timing", _timing_html(outcome.gradient.timing))
-        if outcome.pulse is not None and outcome.beats.size:
-            add("Heartbeats", _beats_html(outcome.beats, outcome.pulse.beats_from))
-        if outcome.pulse_evaluation is not None:
-            outcome.pulse_evaluation.add_to_report(
-                report, title="Pulse artefact", section=section, tags=("pulse",)
-            )
+        for stage in STAGES:
+            stage.report(outcome, report, section)
     text = methods_paragraph(outcome)
     add("Methods", paragraph(text) + bullets(references(text)))
 
@@ -86,33 +74,6 @@ def verdict_html(verdict: Verdict) -> str:
     head = Markup("<p>{} Usable up to <b>{:g} Hz</b> in <b>{:g}%</b> of the scan.</p>")
     facts = badge(verdict.grade), verdict.usable_up_to, verdict.usable_percent
     return head.format(*facts) + bullets(verdict.reasons)
-
-
-def _timing_html(timing: ScannerTiming) -> str:
-    header = ("Scan (s)", "Volumes", "Dummies", "TR (s)", "Excitations", "Gap (ms)", "Drift (ppm)")
-    rows = [
-        (
-            f"{scan.gradients[0]:.2f} to {scan.gradients[1]:.2f}",
-            scan.n_volumes,
-            scan.n_dummies,
-            f"{scan.tr:.6f}",
-            scan.n_slices,
-            f"{scan.gap * 1e3:.2f}",
-            "unknown" if scan.drift_ppm is None else f"{scan.drift_ppm:+.1f}",
-        )
-        for scan in timing.scans
-    ]
-    sources = dict.fromkeys(item for scan in timing.scans for item in scan.sources.items())
-    html = table(header, rows) + table(("Fact", "Source"), sources)
-    if not timing.repairs:
-        return html + paragraph("Nothing needed repair.")
-    return html + paragraph("Repairs:") + bullets(timing.repairs)
-
-
-def _beats_html(beats: Array, source: str) -> str:
-    rates = np.percentile(60 / np.diff(beats), [50, 0, 100]) if beats.size > 1 else [np.nan] * 3
-    header = ("Beats", "Source", "Median rate (1/min)", "Lowest", "Highest")
-    return table(header, [(beats.size, source, *(f"{rate:.0f}" for rate in rates))])
 
 
 def write_report(

@@ -1,123 +1,31 @@
-"""One recording through every step that the settings ask for: gradient, pulse, resampling."""
+"""One recording through every stage that the settings ask for."""
 
 from __future__ import annotations
 
 import shutil
 import warnings
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any
 
 import mne
 import numpy as np
 
-from .. import evaluation
 from .._core import (
     Array,
     annotation_onsets,
     check_raw,
-    samples_of,
     set_channel_roles,
-    voltage_picks,
     writable_raw,
 )
-from ..gradient import GradientRecord, correct_gradient_with_record
-from ..pulse import PulseRecord, correct_pulse_with_record, find_heartbeats
 from ..timing import ScannerTiming
 from ._channel_types import check_named
-from ._resample import Resampling, resample
+from ._outcome import Outcome, untouched
+from ._resample import Resampling
 from ._settings import Settings
-
-if TYPE_CHECKING:
-    from ..evaluation import Evaluation, PulseEvaluation, Verdict
-
-Measure = TypeVar("Measure")
-
-
-class Mark(NamedTuple):
-    """An annotation, with its onset in seconds as in ``raw.times``."""
-
-    onset: float
-    duration: float
-    description: str
-    channels: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Outcome:
-    """The result of `run_pipeline`, and what each step did; None for a step that did not run.
-
-    Attributes
-    ----------
-    raw : mne.io.Raw
-        The corrected recording.
-    settings : Settings
-        What was asked for.
-    input_sfreq, input_n_times : float, int
-        The sampling frequency and the length of the uncorrected recording.
-    gradient, pulse, resampling : GradientRecord, PulseRecord, Resampling
-        What each step did.
-    evaluation, pulse_evaluation : Evaluation, PulseEvaluation
-        The measures of each correction on its own, if they were asked for.
-    marks : tuple of Mark
-        The annotations that the steps added.
-    warnings : tuple of str
-        Every warning about the data.
-    verdict : Verdict | None
-        Whether the result can be used. It is None without a gradient correction.
-    marked_bad : tuple of str
-        The channels that the steps added to ``info["bads"]``.
-    single : bool
-        Whether the samples were kept in single precision.
-    """
-
-    raw: mne.io.BaseRaw
-    settings: Settings
-    input_sfreq: float
-    input_n_times: int
-    gradient: GradientRecord | None
-    pulse: PulseRecord | None
-    resampling: Resampling | None
-    evaluation: Evaluation | None
-    pulse_evaluation: PulseEvaluation | None
-    marks: tuple[Mark, ...]
-    warnings: tuple[str, ...]
-    verdict: Verdict | None = None
-    marked_bad: tuple[str, ...] = ()
-    single: bool = False
-
-    @property
-    def beats(self) -> Array:
-        """The heartbeats that the pulse method used, in seconds; empty if it used none."""
-        return np.empty(0) if self.pulse is None else self.pulse.beats
-
-    @property
-    def quality(self) -> dict[str, float]:
-        """The measures that were taken; those of the pulse correction begin ``pulse_``."""
-        pulse = self.pulse_evaluation.summary() if self.pulse_evaluation else {}
-        return {
-            **(self.evaluation.summary() if self.evaluation else {}),
-            **{f"pulse_{key.removeprefix('pulse_')}": value for key, value in pulse.items()},
-        }
-
-    def __repr__(self) -> str:
-        done = filter(None, (self.gradient, self.pulse, self.resampling))
-        head = f"<Outcome | {len(self.marks)} annotation(s), {len(self.warnings)} warning(s)>"
-        return "\n  ".join([head, *map(repr, done)])
-
-
-def marks_of(raw: mne.io.BaseRaw) -> list[Mark]:
-    """The annotations of a recording."""
-    notes = raw.annotations
-    columns = annotation_onsets(raw), notes.duration, notes.description, notes.ch_names
-    return [
-        Mark(float(onset), float(duration), str(description), tuple(map(str, channels)))
-        for onset, duration, description, channels in zip(*columns, strict=True)
-    ]
+from .stages import STAGES, Given
 
 
 @contextmanager
@@ -209,10 +117,7 @@ def run_pipeline(
     100.0
     """
     check_raw(raw)
-    check_named(raw, types := dict(settings.channel_types))
-    if any(raw.get_channel_types([raw.ch_names.index(name)]) != [types[name]] for name in types):
-        raw = raw.copy()
-        set_channel_roles(raw, types, raw.info["bads"])
+    raw = _with_types(raw, dict(settings.channel_types))
     sfreq = float(raw.info["sfreq"])
     resampling = Resampling.between(sfreq, settings.resample) if settings.resample else None
     if beats is None and settings.beats is not None:
@@ -220,52 +125,16 @@ def run_pipeline(
     if settings.ecg is not None and settings.ecg not in raw.ch_names:
         raise ValueError(f"ecg={settings.ecg!r} is no channel. Choose from: {raw.ch_names}.")
     memmap = None if scratch is None or raw.preload else scratch / "corrected.dat"
+    given = Given(raw, timing, beats, reference, resampling, scratch, evaluate, n_jobs)
     messages: list[str] = []
-    gradient = pulse = measured = pulse_measured = verdict = None
     with collected_warnings(messages):
-        result = writable_raw(raw, copy=True, memmap=memmap, single=single)
-        single = samples_of(result).dtype == np.float32
-        if settings.method is not None:
-            gradient = _correct_gradient(result, settings, timing, reference, n_jobs)
-            if evaluate:
-                scope = gradient.timing, voltage_picks(raw.info, list(gradient.channels)), n_jobs
-                measured = _measured(partial(evaluation.measure_correction, raw, result, *scope))
-        if settings.pulse is not None:
-            try:
-                pulse, pulse_measured = _correct_pulse(result, settings, beats, evaluate, n_jobs)
-            except ValueError as error:
-                if gradient is None or not _is_ruined(gradient, result):
-                    raise
-                mne.utils.warn(
-                    "The gradient correction left so much artefact that the pulse artefact could "
-                    f"not be corrected. Check the scanner's timing. The pulse step said: {error}"
-                )
-        if gradient is not None and gradient.findings is not None:
-            used = None if pulse is None else pulse.beats
-            verdict = evaluation.judge_own(gradient.findings, result, gradient.timing, used)
-            messages += filter(None, [evaluation.restlessness(gradient.findings, gradient.timing)])
-            if resampling and verdict.usable_up_to > (top := resampling.to_dict()["passband_hz"]):
-                verdict = replace(verdict, usable_up_to=top)
-        added = Counter(marks_of(result)) - Counter(marks_of(raw))
-        if resampling is not None:
-            result = resample(result, resampling, scratch and scratch / "resampled.dat", n_jobs)
+        outcome = untouched(writable_raw(raw, copy=True, memmap=memmap, single=single), settings)
+        for stage in STAGES:
+            outcome = stage.run(outcome, given)
     # The records have their warnings even where MNE's log level silences them.
-    recorded = [text for record in (gradient, pulse) if record for text in record.warnings]
-    return Outcome(
-        raw=result,
-        settings=settings,
-        input_sfreq=sfreq,
-        input_n_times=int(raw.n_times),
-        gradient=gradient,
-        pulse=pulse,
-        resampling=resampling,
-        evaluation=measured and replace(measured, verdict=verdict),
-        pulse_evaluation=pulse_measured,
-        marks=tuple(added.elements()),
-        warnings=tuple(dict.fromkeys([*messages, *recorded])),
-        verdict=verdict,
-        marked_bad=tuple(name for name in result.info["bads"] if name not in raw.info["bads"]),
-        single=single,
+    recorded = [text for one in (outcome.gradient, outcome.pulse) if one for text in one.warnings]
+    return replace(
+        outcome, warnings=tuple(dict.fromkeys([*messages, *outcome.warnings, *recorded]))
     )
 
 
@@ -281,60 +150,9 @@ def marked_beats(raw: mne.io.BaseRaw, name: str) -> Array:
     return np.unique(annotation_onsets(raw)[descriptions == name])
 
 
-def _correct_gradient(
-    raw: mne.io.BaseRaw,
-    settings: Settings,
-    timing: ScannerTiming | None,
-    reference: mne.io.BaseRaw | None,
-    n_jobs: int | None,
-) -> GradientRecord:
-    """Correct `raw` in place."""
-    return correct_gradient_with_record(
-        raw,
-        settings.method,
-        prefit=settings.prefit,
-        timing=timing,
-        event=None if timing else settings.event,
-        tr=None if timing else settings.tr,
-        picks=settings.picks and list(settings.picks),
-        cleanup=settings.cleanup,
-        protect_transients=settings.protect_transients,
-        reference=reference,
-        copy=False,
-        n_jobs=n_jobs,
-    )[1]
-
-
-def _is_ruined(record: GradientRecord, raw: mne.io.BaseRaw) -> bool:
-    """Such a run is still written, so that its report can show why."""
-    assert record.findings is not None
-    verdict = evaluation.judge_own(record.findings, raw, record.timing, None)
-    return verdict.grade == "unusable" or record.findings.lost_band is not None
-
-
-def _measured(measure: Callable[[], Measure]) -> Measure | None:
-    """A correction that cannot be measured is still worth having."""
-    try:
-        return measure()
-    except ValueError as error:
-        mne.utils.warn(f"The correction could not be measured: {error}")
-        return None
-
-
-def _correct_pulse(
-    raw: mne.io.BaseRaw, settings: Settings, beats: Array | None, evaluate: bool, n_jobs: int | None
-) -> tuple[PulseRecord, PulseEvaluation | None]:
-    """Correct `raw` in place."""
-    method, picks = settings.pulse, settings.picks and list(settings.picks)
-    if beats is None and settings.ecg is not None:
-        beats = find_heartbeats(raw, ch_name=settings.ecg, heart_rate=settings.heart_rate)
-    scope: dict[str, Any] = {"method": method, "picks": picks, "n_jobs": n_jobs}
-    before = _measured(partial(evaluation.snapshot_pulse, raw, **scope)) if evaluate else None
-    _, record = correct_pulse_with_record(
-        raw, beats=beats, heart_rate=settings.heart_rate, copy=False, **scope
-    )
-    if before is None:
-        return record, None
-    used = record.beats if record.beats.size else None
-    measure = partial(evaluation.evaluate_pulse_correction, before, raw, beats=used, **scope)
-    return record, _measured(measure)
+def _with_types(raw: mne.io.BaseRaw, types: dict[str, str]) -> mne.io.BaseRaw:
+    check_named(raw, types)
+    if any(raw.get_channel_types([raw.ch_names.index(name)]) != [types[name]] for name in types):
+        raw = raw.copy()
+        set_channel_roles(raw, types, raw.info["bads"])
+    return raw

@@ -26,15 +26,19 @@ from .._core import (
     writable_raw,
 )
 from ._base import PulseMethod
-from ._cycle import beatless_stretches
 from ._faults import as_faults, unusable_samples
-from ._given import check_recording, given_beats
-from ._heartbeats import search_heartbeats
-from ._pace import HeartRate, checked_heart_rate
 from ._problem import read_problem
 from ._record import PulseRecord
-from ._table import PULSE_METHODS
 from ._working import subtract
+from .beats import (
+    HeartRate,
+    beatless_stretches,
+    check_recording,
+    checked_heart_rate,
+    given_beats,
+    search_heartbeats,
+)
+from .methods import PULSE_METHODS
 
 
 @mne.verbose

@@ -13,11 +13,9 @@ from .._core import Array, Chosen, other_unit
 from ._base import BeatMethod, PulseMethod, Signals
 from ._breaks import across_breaks
 from ._channels import eeg_picks, loop_picks, picks_to_correct, without_bads
-from ._cycle import locate_cycle
-from ._given import FEWEST_BEATS
-from ._loops import CarbonWireLoops
-from ._pace import HeartRate, pace_of, slowed
 from ._working import WorkingCopy, read_working_copy
+from .beats import FEWEST_BEATS, HeartRate, locate_cycle, pace_of, slowed
+from .methods import CarbonWireLoops
 
 _LOCKED = 3.0  # in power, against chance
 

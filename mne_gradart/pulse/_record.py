@@ -11,8 +11,8 @@ import numpy as np
 
 from .._core import Array, Chosen, Origin, check_version, read_json, restore_step, save_json
 from ._base import PulseMethod
-from ._display import HEARTBEAT, plot_heartbeats
-from ._table import PULSE_METHODS
+from .beats import HEARTBEAT, plot_heartbeats
+from .methods import PULSE_METHODS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

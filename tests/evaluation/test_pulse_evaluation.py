@@ -30,7 +30,7 @@ def test_a_known_residual_is_measured(raw, sim):
 
 @pytest.mark.parametrize("rerun", [300.0, 40.0])
 def test_a_template_of_ten_beats_costs_a_tenth_at_sham_beats(raw, monkeypatch, rerun):
-    monkeypatch.setattr("mne_gradart.pulse._measure._LONGEST_RERUN", rerun)
+    monkeypatch.setattr("mne_gradart.pulse.measures._measure._LONGEST_RERUN", rerun)
     assert measured(raw, MeanBeat(window=10))["sham_loss_percent"] == pytest.approx(10, abs=3)
 
 

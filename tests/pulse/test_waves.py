@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mne_gradart.pulse._design import Waves, spline_design
+from mne_gradart.pulse.methods._design import Waves, spline_design
 
 
 @given(st.integers(0, 1000), st.floats(0.3, 1.6), st.integers(0, 60))

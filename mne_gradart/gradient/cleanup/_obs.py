@@ -89,16 +89,16 @@ class OBS(Cleanup):
         level = np.divide(level, scale, dtype=np.float32)
         white = _whiten(level, grid)
         # The epochs are not centred, so their mean is among the components.
-        courses, sizes, shapes = leading_components(epochs.cut(white), rank)
+        scores, sizes, shapes = leading_components(epochs.cut(white), rank)
         shapes = shapes * sizes[:, None]
         if self.n_components == "auto":
-            keep = _is_artefact(courses, shapes, white, epochs)
-            courses, shapes = courses[:, keep], shapes[keep]
+            keep = _is_artefact(scores, shapes, white, epochs)
+            scores, shapes = scores[:, keep], shapes[keep]
         if not len(shapes):
             return 0.0, 0
-        basis = _above_eeg(courses.T @ epochs.cut(level), shapes)
+        basis = _above_eeg(scores.T @ epochs.cut(level), shapes)
         basis -= basis.mean(axis=1, keepdims=True)  # an epoch keeps its mean
-        weights = _above_eeg(courses.T, (courses * np.linalg.norm(shapes, axis=1)).T)
+        weights = _above_eeg(scores.T, (scores * np.linalg.norm(shapes, axis=1)).T)
         return epochs.paste(weights.T @ (basis * np.float32(scale))), len(basis)
 
 
@@ -121,7 +121,7 @@ def _whiten(x: Array, grid: Grid) -> Array:
     return scipy.fft.irfft(spectrum * gain, size)[: len(x)]
 
 
-def _is_artefact(courses: Array, shapes: Array, white: Array, epochs: Epochs) -> Array:
+def _is_artefact(scores: Array, shapes: Array, white: Array, epochs: Epochs) -> Array:
     """Which components of the whitened signal EEG alone would not give."""
     n_epochs = len(epochs)
     variance = np.sum(shapes**2, axis=1, dtype=float) / n_epochs
@@ -129,7 +129,7 @@ def _is_artefact(courses: Array, shapes: Array, white: Array, epochs: Epochs) ->
     aspect = epochs.length / n_epochs
     undecided = variance > (1 + np.sqrt(aspect)) ** 2 + 1 + aspect
     # A spike is tied to its place in an epoch too, but by chance, and in few epochs.
-    n_involved = 1 / np.sum(courses**4, axis=0)
+    n_involved = 1 / np.sum(scores**4, axis=0)
     needed = np.maximum(min(3.5, np.sqrt(n_epochs) / 2.5) / np.sqrt(n_involved), _LEAST_LOCKED)
     keep = np.zeros_like(undecided)
     while undecided.any():
@@ -140,7 +140,7 @@ def _is_artefact(courses: Array, shapes: Array, white: Array, epochs: Epochs) ->
             break
         keep[found], undecided[found] = True, False
         if undecided.any():  # a strong component, shifted, hides a weak one
-            white = white - epochs.paste(courses[:, found] @ shapes[found])
+            white = white - epochs.paste(scores[:, found] @ shapes[found])
     return keep
 
 

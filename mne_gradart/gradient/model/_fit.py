@@ -82,7 +82,7 @@ def fit_channel(
 
     left = left_by(fit := fit_slices(x[core], design, unknown))
     if (slow_waves := strong_slow_waves(left, grid)) is not None:
-        left = left_by(fit := fit_slices(x[core] - slow_waves, design, unknown))
+        left = left_by(fit := fit_slices(x[core] - slow_waves, design, unknown)) - slow_waves
     if volumes := _fit_volumes(left, design, unknown) if whole else None:
         artefact[core] += volumes.paste(np.zeros(grid.n_times, np.float32))
     ends = []

@@ -30,8 +30,8 @@ def test_takes_nothing_that_is_not_locked_to_the_scanner(kind, per, channel):
 def test_finds_the_rank_of_a_known_residual(rank, channel):
     t = np.arange(125) / channel.sfreq
     shapes = [np.sin(2 * np.pi * 170 * t) * bumps(t, [at], 0.003) for at in (0.015, 0.03, 0.045)]
-    courses = np.sin(2 * np.pi * np.outer(np.arange(960) / 16, [0.21, 0.33, 0.08])) * [90, 30, 20]
-    x = channel.eeg + 1e-6 * (courses[:, :rank] @ shapes[:rank]).ravel()
+    scores = np.sin(2 * np.pi * np.outer(np.arange(960) / 16, [0.21, 0.33, 0.08])) * [90, 30, 20]
+    x = channel.eeg + 1e-6 * (scores[:, :rank] @ shapes[:rank]).ravel()
     cleaned, chosen = OBS().apply(x, channel.context())
     assert chosen == {"n_components": [rank]}
     assert channel.fidelity(x) < -10

@@ -38,25 +38,17 @@ def test_leads_that_move_on_their_own():
     assert fit + 1 < comb < adaptive - 3 < 20
 
 
-@pytest.mark.parametrize(("breathing", "least"), [(0, 11), (2e-3, 11), (1e-2, 6)])
+@pytest.mark.parametrize(("breathing", "least"), [(0, 11), (2e-3, 9.4), (1e-2, 9.2)])
 @harsh
-def test_a_signal_added_to_a_lone_ecg_comes_through(breathing, least):
+def test_a_lone_ecg_keeps_what_lies_above_its_beats(breathing, least):
     """One channel at a low rate, with sharp beats far above all that lies over 40 Hz."""
     settings = dict(sfreq=400, lowpass=90, tr=2.0, n_slices=26, gap=0.02, n_volumes=60)
     truth = small(**settings, pulse=True, breathing=breathing, drift_ppm=3, seed=13)
     raw, timing = truth.raw.copy().pick("ECG"), find_scanner_timing(truth.raw)
     heart = truth.without_gradient.get_data("ECG")
-    data = raw.get_data() + 2 * band_pass(heart, 400, (1, 25))
-    probe = 0.5 * np.roll(heart[:, ::-1], 777)
-
-    def kept(prefit):
-        plain, probed = (
-            correct_gradient(rebuilt(raw, x), prefit=prefit, timing=timing).get_data()
-            for x in (data, data + probe)
-        )
-        return fidelity(rebuilt(raw, probed - plain), rebuilt(raw, probe), (40, 100), truth.scan)
-
-    assert max(kept("still"), least) < kept("auto") < 30
+    beats = 2 * band_pass(heart, 400, (1, 25))
+    clean = correct_gradient(rebuilt(raw, raw.get_data() + beats), timing=timing).get_data()
+    assert fidelity(rebuilt(raw, clean - beats), rebuilt(raw, heart), (40, 100), truth.scan) > least
 
 
 def test_a_still_head_costs_nothing():

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._base import Signals
+from .._base import Signals
 
 HeartRate: TypeAlias = tuple[float, float] | None  # the range, in beats a minute
 

@@ -8,9 +8,9 @@ from typing import ClassVar
 import numpy as np
 import scipy
 
-from .._core import Array, Chosen, option
-from .._signal import TINY
-from ._base import BeatMethod, Cycle, Signals
+from ..._core import Array, Chosen, option
+from ..._signal import TINY
+from .._base import BeatMethod, Cycle, Signals
 
 _MEASURED_DELAY = "the delay from a beat to its artefact was measured, not fixed"
 _TEMPLATE_DEPARTURES = (_MEASURED_DELAY, "a template was made of a fixed number of other beats")

@@ -10,10 +10,11 @@ import numpy as np
 from mne.utils import logger, warn
 from threadpoolctl import threadpool_limits
 
-from .._core import Array, Verbose, check_raw, find_breaks, in_words, last_time, true_runs
-from .._signal import smooth
-from ._base import Signals
-from ._channels import ecg_picks, eeg_picks, loop_picks, named_picks, without_bads
+from ..._core import Array, Verbose, check_raw, find_breaks, in_words, last_time, true_runs
+from ..._signal import smooth
+from .._base import Signals
+from .._channels import ecg_picks, eeg_picks, loop_picks, named_picks, without_bads
+from .._working import read_working_copy
 from ._cycle import (
     LONGEST_INTERVAL,
     USUAL_DELAY,
@@ -25,7 +26,6 @@ from ._ecg import track_ecg
 from ._given import FEWEST_BEATS, check_recording
 from ._pace import FASTEST_ADULT, HUMAN, HeartRate, checked_heart_rate, paces, slowed
 from ._tracking import POOR_MATCH, Track, envelope, first_guess, follow
-from ._working import read_working_copy
 
 _ECG_RATE, _EEG_RATE = 250.0, 125.0  # Hz
 _CLEAR, _UNMISTAKABLE = 5.5, 8.0  # standard deviations above the noise; noise alone reaches 4

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import mne
 import numpy as np
 
-from .._core import BLUE, GREY, RED, Array, Origin, Verbose, check_raw, on_screen, voltage_picks
-from ._channels import ecg_picks, eeg_picks, named_picks, without_bads
+from ..._core import BLUE, GREY, RED, Array, Origin, Verbose, check_raw, on_screen, voltage_picks
+from .._channels import ecg_picks, eeg_picks, named_picks, without_bads
 from ._given import shown_beats
 from ._heartbeats import find_heartbeats
 from ._pace import HeartRate

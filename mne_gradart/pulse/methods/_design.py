@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .._core import Array
-from .._signal import apply_filter, calm_weights, roots, unit_scales, whitening_filter
+from ..._core import Array
+from ..._signal import apply_filter, calm_weights, roots, unit_scales, whitening_filter
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """The pulse methods by name, the default first."""
 
-from ._base import PulseMethod
+from .._base import PulseMethod
 from ._joint import JointFit
 from ._loops import CarbonWireLoops
 from ._templates import MeanBeat, MedianBeat, OptimalBasis

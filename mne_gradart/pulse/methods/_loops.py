@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._core import Array, Chosen, option
-from .._signal import TINY, apply_filter, calm_weights, smooth, unit_scales, whitening_filter
-from ._base import PulseMethod, Signals
+from ..._core import Array, Chosen, option
+from ..._signal import TINY, apply_filter, calm_weights, smooth, unit_scales, whitening_filter
+from .._base import PulseMethod, Signals
 
 _SAMPLES_PER_WEIGHT = 10  # with fewer, the fit takes over a tenth of the EEG
 

@@ -11,9 +11,9 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy
 
-from .._core import Array, Chosen, option
-from .._signal import TINY, cached_blocks, cut, low_rank_part, match, roots, smooth, vertex
-from ._base import BeatMethod, Cycle, Signals
+from ..._core import Array, Chosen, option
+from ..._signal import TINY, cached_blocks, cut, low_rank_part, match, roots, smooth, vertex
+from .._base import BeatMethod, Cycle, Signals
 from ._design import Waves, Whitener, spline_design
 from ._variation import Basis, fit_drift, fit_variation
 

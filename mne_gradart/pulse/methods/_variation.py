@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._core import Array
-from .._signal import TINY, low_rank_part, roots
+from ..._core import Array
+from ..._signal import TINY, low_rank_part, roots
 from ._design import Waves
 
 _MOST_PATTERNS, _MOST_WAVEFORMS = 10, 20

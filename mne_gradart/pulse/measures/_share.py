@@ -7,12 +7,11 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._core import Array, voltage_picks
-from .._signal import TINY, band_pass, cut
-from ._channels import ecg_picks, eeg_picks
-from ._given import FEWEST_BEATS
-from ._heartbeats import search_heartbeats
-from ._working import read_working_copy
+from ..._core import Array, voltage_picks
+from ..._signal import TINY, band_pass, cut
+from .._channels import ecg_picks, eeg_picks
+from .._working import read_working_copy
+from ..beats import FEWEST_BEATS, search_heartbeats
 
 _LONGEST = 90.0  # seconds: a hundred beats
 _MOST_CHANNELS = 12

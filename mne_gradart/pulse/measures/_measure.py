@@ -9,7 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._core import (
+from ..._core import (
     Array,
     check_n_jobs,
     check_raw,
@@ -18,15 +18,12 @@ from .._core import (
     matching_picks,
     resolve_step,
 )
-from .._signal import TINY, band_pass_rows, calm_weights, cut, unit_scales
-from ._base import PulseMethod, Signals
-from ._cycle import locate_cycle
-from ._given import shown_beats
-from ._heartbeats import search_heartbeats
-from ._problem import Problem, read_problem
-from ._table import PULSE_METHODS
-from ._templates import MeanBeat
-from ._working import WorkingCopy, read_working_copy
+from ..._signal import TINY, band_pass_rows, calm_weights, cut, unit_scales
+from .._base import PulseMethod, Signals
+from .._problem import Problem, read_problem
+from .._working import WorkingCopy, read_working_copy
+from ..beats import locate_cycle, search_heartbeats, shown_beats
+from ..methods import PULSE_METHODS, MeanBeat
 
 _BAND = (1.0, 30.0)  # Hz
 _PROBE = 0.3  # of the EEG's amplitude: small enough to leave the method's choices alone

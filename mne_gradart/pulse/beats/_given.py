@@ -7,8 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from .. import timing
-from .._core import Array, annotation_onsets
+from ... import timing
+from ..._core import Array, annotation_onsets
 from ._pace import HUMAN, WIDEST, HeartRate
 
 FEWEST_BEATS = 6

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from .._core import Array
-from .._signal import (
+from ..._core import Array
+from ..._signal import (
     TINY,
     apply_filter,
     best_chain,
@@ -58,15 +58,15 @@ def _lags(rate: float, beats: Array | None = None) -> Array:
 
 def _correlate(x: Array, template: Array, first_lag: int) -> tuple[Array, Array, Array]:
     """At each sample: the template's amplitude, its correlation, and the share of it in view."""
-    profile = np.sum(template**2, axis=0, keepdims=True)
+    shape_power = np.sum(template**2, axis=0, keepdims=True)
     products = match(x, template, first_lag)
-    in_view = np.maximum(match(np.ones((1, x.shape[1])), profile, first_lag), TINY)
-    energy = match(np.sum(x**2, axis=0, keepdims=True), np.ones_like(profile), first_lag)
+    in_view = np.maximum(match(np.ones((1, x.shape[1])), shape_power, first_lag), TINY)
+    energy = match(np.sum(x**2, axis=0, keepdims=True), np.ones_like(shape_power), first_lag)
     energy = np.maximum(energy, 1e-3 * in_view)
     return (
         products / in_view,
         products / np.sqrt(in_view * energy),
-        in_view / (profile.sum() + TINY),
+        in_view / (shape_power.sum() + TINY),
     )
 
 

@@ -7,9 +7,9 @@ import itertools
 import numpy as np
 import scipy
 
-from .._core import Array
-from .._signal import TINY, band_pass, cut, smooth, vertex
-from ._base import Signals
+from ..._core import Array
+from ..._signal import TINY, band_pass, cut, smooth, vertex
+from .._base import Signals
 from ._tracking import POOR_MATCH, REFRACTORY, Track, envelope, first_guess, follow
 
 _QRS_BAND = (8.0, 35.0)  # Hz

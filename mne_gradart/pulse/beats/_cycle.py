@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .._core import Array
-from .._signal import band_pass_rows, calm_weights, cut, match, smooth, unit_scales
-from ._base import Cycle, Signals
+from ..._core import Array
+from ..._signal import band_pass_rows, calm_weights, cut, match, smooth, unit_scales
+from .._base import Cycle, Signals
 
 USUAL_DELAY = 0.21  # seconds from R peak to artefact (Niazy et al., 2005)
 LONGEST_INTERVAL = 2.2  # seconds
