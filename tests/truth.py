@@ -17,9 +17,9 @@ def band_pass(x, sfreq, band):
     return signal.sosfiltfilt(sos, x)
 
 
-def fidelity(corrected, truth, band=LOW, span=slice(None), picks="all"):
-    """Truth over error in dB, the median over channels. Both are Raws."""
+def fidelity(corrected, truth, band=LOW, span=slice(None), picks="all", over=np.median):
+    """Truth over error in dB, by default the median over channels. Both are Raws."""
     sfreq, true = truth.info["sfreq"], truth.get_data(picks)
     wanted = band_pass(true, sfreq, band)[:, span].var(axis=1)
     error = band_pass(corrected.get_data(picks) - true, sfreq, band)[:, span].var(axis=1)
-    return float(np.median(10 * np.log10(wanted / error)))
+    return float(over(10 * np.log10(wanted / error)))

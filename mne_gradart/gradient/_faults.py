@@ -18,7 +18,7 @@ CAUSES = {
     "flat": "the signal is flat, and was left so",
     "clipped": "the amplifier clipped, so the EEG there is lost",
     "residual": "much artefact is left or much EEG was removed, as after a movement",
-    "offset": "the signal jumps where the scanner starts or stops, and some or all of that is left",
+    "offset": "the signal jumps where the scanner starts or stops, and some of that may be left",
     "untimed": "the artefact follows no timing, and may be left in",
 }
 _BLOCK = 0.25  # seconds

@@ -33,7 +33,7 @@ class ChannelOffset:
     stretch: Stretch
     channel: str
     offset: Offset
-    is_paired: bool  # if not, the channel jumps at one end only, and the jump stays flagged
+    is_paired: bool  # if not, the channel jumps at one end only
 
     @property
     def chosen(self) -> Chosen:
@@ -56,7 +56,7 @@ def remove_offsets(
     subtract: bool,
     n_jobs: int | None,
 ) -> tuple[list[ChannelOffset], list[Fault]]:
-    """Return what was subtracted in place, if you ask for that, and where a jump is left."""
+    """Return what was subtracted in place, if you ask for that, and where the jumps are."""
     sfreq, part, moments = raw.info["sfreq"], stretch.part, stretch.moments
     if not names or part.stop - part.start < _SHORTEST * sfreq:
         return [], []
@@ -82,7 +82,7 @@ def remove_offsets(
     ]
 
     def remove(one: ChannelOffset) -> list[Fault]:
-        is_left = trace(one.channel).unsettled(one.offset if subtract else None, moments)
+        is_left = trace(one.channel).jumps_beside(one.offset, moments)
         if subtract:
             x, spared = (
                 samples(one.channel),
@@ -92,10 +92,8 @@ def remove_offsets(
                 block = x[start : start + _BLOCK]
                 offset = one.offset.predict(start, start + block.size, sfreq)
                 np.subtract(block, offset, out=block, where=~spared[part][start : start + _BLOCK])
-        if not one.is_paired:
-            is_left[[0, -1]] |= evidence[names.index(one.channel)].jumps[[0, -1]]
-        elif not subtract:
-            is_left[pair] = True
+        # No fit can tell the edge of a step from the EEG under it.
+        is_left[pair] |= one.is_paired or evidence[names.index(one.channel)].jumps[[0, -1]]
         runs = np.round((moments[is_left, None] + [-NEAR, NEAR]) * sfreq).clip(
             0, part.stop - part.start
         )

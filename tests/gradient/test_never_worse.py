@@ -3,14 +3,19 @@
 from dataclasses import replace
 
 import numpy as np
-from edits import small
-from hypothesis import example, given
+import pytest
+from edits import rebuilt, small
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
-from truth import harsh
+from truth import HIGH, LOW, fidelity, harsh
 
-from mne_gradart import correct_gradient, find_scanner_timing
+from mne_gradart import correct_gradient, correct_gradient_with_record, find_scanner_timing
+
+# Shrinking a failure would take hundreds of corrections.
+sweep = settings(phases=[Phase.explicit, Phase.generate])
 
 
+@sweep
 @given(
     parted=st.floats(-1.5, 1.5),
     on_sample=st.integers(0, 12),
@@ -29,3 +34,119 @@ def test_clocks_that_part_by_about_a_sample(parted, on_sample, sfreq, n_volumes)
     scan = replace(scan, artefact_delay=scan.artefact_delay - fraction)
     clean = correct_gradient(truth.raw, timing=replace(timing, scans=(scan,)))
     assert np.abs(clean.get_data() - truth.without_gradient.get_data()).max() < 100e-6
+
+
+@sweep
+@given(
+    drift_ppm=st.floats(-100, 100),
+    phase=st.floats(0, 1),
+    sfreq=st.floats(1000, 5000),
+    n_volumes=st.integers(8, 30),
+    n_slices=st.integers(6, 22),
+    gap=st.just(0) | st.floats(0, 0.1),
+)
+@harsh
+def test_any_plain_scan(drift_ppm, phase, sfreq, n_volumes, n_slices, gap):
+    protocol = dict(sfreq=sfreq, n_volumes=n_volumes, n_slices=n_slices, gap=gap)
+    truth = small(**protocol, drift_ppm=drift_ppm, rest=2 + phase / sfreq)
+    clean = correct_gradient(truth.raw)
+    assert np.abs(clean.get_data() - truth.without_gradient.get_data()).max() < 100e-6
+    assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 12
+
+
+@pytest.fixture(scope="module")
+def plain():
+    """Its slices come at 20 Hz and its volumes at 1 Hz."""
+    truth = small(n_channels=4, n_volumes=60, n_slices=20, gap=0, seed=5)
+    return truth, find_scanner_timing(truth.raw)
+
+
+def without(added, truth, **options):
+    """The correction of the recording with this signal, less the signal."""
+    added = np.outer([1, -0.7, 0.4, 1], added)
+    clean = correct_gradient(rebuilt(truth.raw, truth.raw.get_data() + added), **options)
+    return rebuilt(clean, clean.get_data() - added), clean
+
+
+@sweep
+@given(
+    hz=st.floats(3, 18) | st.floats(22, 38) | st.floats(49.9, 50.1) | st.integers(3, 19),
+    microvolts=st.floats(20, 2000),
+    start=st.just(0) | st.floats(10, 35),
+    seconds=st.floats(8, 70),
+)
+@example(hz=50.01, microvolts=30, start=0, seconds=70)
+@example(hz=50, microvolts=30, start=32, seconds=70)
+@example(hz=10, microvolts=2000, start=0, seconds=70)
+@example(hz=20, microvolts=500, start=20, seconds=15)
+@harsh
+def test_a_line_stays_where_it_is(plain, hz, microvolts, start, seconds):
+    (truth, timing), t = plain, plain[0].raw.times
+    line = 1e-6 * microvolts * np.sin(2 * np.pi * hz * t) * (t >= start) * (t < start + seconds)
+    left, clean = without(line, truth, timing=timing)
+    assert clean.info["bads"] == []
+    assert np.abs(left.get_data() - truth.without_gradient.get_data()).max() < 100e-6
+    assert fidelity(left, truth.without_gradient, LOW, truth.scan, over=min) > 20
+    assert fidelity(left, truth.without_gradient, HIGH, truth.scan, over=min) > 12
+
+
+def step(t, at, time_constant):
+    since = np.maximum(t - at, 0)
+    return np.exp(-since / time_constant) - np.exp(-since / 0.08)
+
+
+@sweep
+@given(n_before=st.integers(0, 1), n_short=st.integers(2, 20), microvolts=st.floats(1000, 5000))
+@harsh
+@pytest.mark.filterwarnings("ignore:.*the signal jumps")
+def test_an_offset_that_lasts_for_less_than_the_scan(plain, n_before, n_short, microvolts):
+    (truth, timing), t = plain, plain[0].raw.times
+    start, stop = (2 + n_short, 62) if n_before else (2, 62 - n_short)
+    offset = 1e-6 * microvolts * np.outer([1, -0.7, 0.4, 1], step(t, start, 10) - step(t, stop, 10))
+    clean = correct_gradient(rebuilt(truth.raw, truth.raw.get_data() + offset), timing=timing)
+    assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 9
+    assert clean.annotations.onset == pytest.approx([start - 0.5, stop - 0.5], abs=0.02)
+
+
+@pytest.mark.parametrize("time_constant", [0.5, 3, 10])
+def test_a_step_in_an_ecg_at_the_start_is_removed_and_flagged(time_constant):
+    truth = small(n_volumes=40, pulse=True, rest=5)
+    data, row = truth.raw.get_data(), truth.raw.ch_names.index("ECG")
+    data[row] += 6e-3 * step(truth.raw.times, 5, time_constant)
+    with pytest.warns(RuntimeWarning, match="in ECG: the signal jumps"):
+        clean = correct_gradient(rebuilt(truth.raw, data))
+    (flag,) = clean.annotations
+    assert (flag["onset"], flag["duration"]) == pytest.approx((4.5, 1), abs=0.05)
+    assert np.abs(clean.get_data() - truth.without_gradient.get_data())[row, 11_000:].max() < 6e-4
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("at", [0.3, 0.5, 0.8])
+@pytest.mark.parametrize("rows", [slice(0, 3), slice(3, 6)], ids=str)
+def test_one_of_two_amplifiers_loses_a_millisecond(rows, at):
+    truth = small(n_channels=6, n_volumes=60, sfreq=5000)
+    data, true = truth.raw.get_data(), truth.without_gradient.get_data()
+    lost = round(at * data.shape[1])
+    for x in (data, true):
+        x[rows, lost:-5] = x[rows, lost + 5 :].copy()
+    clean = correct_gradient(rebuilt(truth.raw, data, truth.raw.annotations.onset))
+    sound = np.ones(clean.n_times, bool)
+    for flag in clean.annotations:
+        if flag["description"].startswith("BAD"):
+            sound[
+                slice(*clean.time_as_index([flag["onset"], flag["onset"] + flag["duration"]]))
+            ] = False
+    assert clean.info["bads"] == []
+    assert sound.mean() > 0.95
+    assert fidelity(clean, rebuilt(clean, true), LOW, sound, over=min) > 12.5
+
+
+@pytest.mark.parametrize("n_slices", [15, 21, 25])
+def test_an_unmarked_scan_whose_slices_nearly_repeat_within_a_volume(n_slices):
+    truth = small(n_slices=n_slices, tr=2.0, gap=0, n_volumes=30, markers=None)
+    data, true = truth.raw.get_data(), truth.without_gradient.get_data()
+    numbers = np.searchsorted(truth.slice_onsets.ravel(), truth.raw.times) - 1
+    data += 0.01 * np.cos(2.4 * (numbers % n_slices)) * (data - true)
+    clean, record = correct_gradient_with_record(rebuilt(truth.raw, data))
+    assert record.timing.scans[0].tr == pytest.approx(2, abs=1e-4)
+    assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 20

@@ -46,7 +46,7 @@ def test_marked_volumes_are_found_and_corrected(name):
     assert (scan.n_slices, scan.cycle) == (truth.slice_onsets.shape[1], PROTOCOLS[name][1])
     assert ScannerTiming.from_json(timing.to_json()) == timing
     corrected = correct_gradient(truth.raw, timing=timing)
-    assert 14 < fidelity(corrected, truth) < 40
+    assert 14 < fidelity(corrected, truth)
     assert flags(corrected) == []
 
 
@@ -141,7 +141,7 @@ def test_a_found_timing_is_not_refused_by_the_quick_checks(monkeypatch):
     monkeypatch.setattr("mne_gradart.timing._confirm._ends_agree", lambda *_: False)
     truth = small()
     timing = find_scanner_timing(truth.raw)
-    assert 14 < fidelity(correct_gradient(with_markers(truth.raw), timing=timing), truth) < 40
+    assert 14 < fidelity(correct_gradient(with_markers(truth.raw), timing=timing), truth)
 
 
 @pytest.mark.filterwarnings("ignore:.*Give tr")

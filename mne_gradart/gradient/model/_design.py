@@ -17,6 +17,7 @@ _EXPECTED = 100.0
 _PRODUCT_TERMS = 5  # lag polynomials for each pattern and each movement signal
 _MODULATED = 3  # patterns and movement signals whose products are fitted
 _VOLUME_TERMS = 8
+_LEAD_IN = 0.01  # seconds
 _MOST_PAUSE_LENGTHS = 4
 # A slice epoch ends with the next slice's first samples, which are not there before a pause.
 OVERLAP = 2
@@ -88,16 +89,21 @@ class Design:
         """The scanner's volumes. Those of a cycle share most, and differ by its contrasts."""
         grid, cycle = self.grid, self.grid.cycle
         offsets = grid.slice_offsets[:: grid.n_slices // cycle]
-        onsets = (grid.volumes.onsets[:, None] + offsets).ravel()
-        epochs = Epochs(onsets, grid.volumes.length - int(offsets[-1]), grid.n_times)
+        cycles = np.r_[grid.volumes.onsets, grid.volumes.onsets[-1] + grid.volume_period]
+        onsets = (cycles[:, None] + offsets).ravel()
+        # Each starts with its first slice, a little early: what leads up to that has the same lag.
+        lags = grid.slices.lags
+        starts = np.ceil(onsets + (lags.min() + lags.max() - 1) / 2)
+        early = int(min(_LEAD_IN * grid.sfreq, grid.slice_period / 2))
+        epochs = Epochs(starts - early, grid.volumes.length - int(offsets[-1]), grid.n_times)
         contrasts = _EXPECTED * scipy.linalg.helmert(cycle).T
         return Regressors(
             epochs,
-            lag_polynomials(epochs.lags, _VOLUME_TERMS),
+            lag_polynomials(starts - onsets, _VOLUME_TERMS),
             np.arange(len(epochs)) % cycle,
             np.empty((len(epochs), 0)),
             contrasts,
-            max(epochs.whole.sum() // 3, cycle),
+            max(grid.volumes.whole.sum() * cycle // 3, cycle),
         )
 
     @cached_property

@@ -49,7 +49,7 @@ def _highpass(sfreq: float) -> Array:
 
 
 def _large_transient(x: Array, at: int, hop: int) -> Array:
-    """Where the signal is far steeper than EEG, take all that departs from a straight line.
+    """Where the signal is far steeper than EEG, take all that departs from a smooth curve.
 
     Filters would spread so large a transient, and could not tell its slow part from the EEG.
     """
@@ -62,9 +62,9 @@ def _large_transient(x: Array, at: int, hop: int) -> Array:
     steep = np.flatnonzero(slopes[near] > max(0.01 * peak, _STEEP * usual / 5)) + near.start
     if peak > _STEEP * usual:
         start, stop = max(steep[0] - 1, 0), min(steep[-1] + 3, x.size)
-        # Means beside it, so that what still rings there does not tilt the line.
-        beside = max(hop // 2, 1)
-        ends = x[max(start - beside, 0) : start + 1].mean(), x[stop - 1 : stop + beside].mean()
-        transient[start:stop] = x[start:stop] - np.linspace(*ends, stop - start)
+        # The curve rests on the calmest samples, and so passes under a lobe but follows a spike.
+        calm = 1 / (usual**2 + scipy.ndimage.gaussian_filter1d(np.gradient(x) ** 2, hop / 8))
+        total, count = scipy.ndimage.gaussian_filter1d([calm * x, calm], hop / 4)
+        transient[start:stop] = (x - total / count)[start:stop]
         transient *= min(peak / usual / _STEEP - 1, 1)
     return transient

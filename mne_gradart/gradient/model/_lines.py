@@ -12,7 +12,7 @@ from ...timing import Grid
 _BLOCK = 0.05  # seconds
 _SMOOTH = 0.3  # seconds, of the Gaussian within which a line is steady
 _ABSENT = 0.05  # of a line's greatest amplitude
-_LOCKED = 0.05  # Hz from a volume harmonic, within which a line is measured against that
+_LOCKED = 0.01  # Hz from a volume harmonic, within which a line is measured against that
 _IN_STEP = 0.9  # the coherence with the slices from which their mean takes a share of a line
 _N_MOMENTS = 24  # at which such a line may be absent
 

@@ -7,7 +7,7 @@ second, decays through the amplifier's high-pass filter, and does the reverse wh
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -106,11 +106,12 @@ class Trace:
         lasting = found[:, -1] * np.sign(triangle[-1, -1])
         steps = np.where(has_blip & (np.abs(lasting) < np.abs(plain)), lasting, plain)
         is_seen = np.isfinite(windows[at]).mean(axis=1) > 0.9
-        return Evidence(np.where(is_seen, steps, np.nan), chance / spread, self._jumps(moments))
+        return Evidence(
+            np.where(is_seen, steps, np.nan), chance / spread, self._jumps(self.y.copy(), moments)
+        )
 
-    def _jumps(self, moments: Array) -> Array:
+    def _jumps(self, y: Array, moments: Array) -> Array:
         """By medians, which a heartbeat or a blink does not move."""
-        y = self.y.copy()
         holes, near = np.isnan(y), 2 * round(NEAR * self.rate * 0.75) + 1
         if holes.all() or y.size < 6 * near:
             return np.zeros(len(moments), bool)
@@ -145,19 +146,10 @@ class Trace:
         every = np.hstack([sizes @ mixing, rises]).reshape(len(_DECAYS), -1, 2).swapaxes(1, 2)
         return -np.sum(sizes * (left @ white), axis=1), every
 
-    def unsettled(self, offset: Offset | None, moments: Array) -> Array:
-        """Which `moments` still hold a jump, or a step of another shape than the offset's."""
-        if offset is not None:
-            shifted = Offset(offset.times - self.times[0], offset.decay, offset.sizes)
-            self.y = self.y - shifted.predict(0, self.y.size, self.rate)
-        power = np.nan_to_num(self.whitened(self.y) ** 2, nan=2 * _RARE)
-        power = scipy.ndimage.uniform_filter1d(power, round(NEAR * self.rate))
-        power = scipy.ndimage.maximum_filter1d(power, round(2 * NEAR * self.rate))
-        is_step = np.isin(moments, [] if offset is None else offset.times)
-        is_rough = np.interp(moments, self.times, power, 0, 0) > _RARE * max(
-            np.median(power) / 2, 1
-        )
-        return self._jumps(moments) | (is_step & is_rough)
+    def jumps_beside(self, offset: Offset, moments: Array) -> Array:
+        """Which `moments` hold a jump that the `offset` does not explain."""
+        shifted = replace(offset, times=offset.times - self.times[0])
+        return self._jumps(self.y - shifted.predict(0, self.y.size, self.rate), moments)
 
 
 def find_pair(found: Sequence[Evidence]) -> tuple[list[int], Array]:

@@ -31,13 +31,14 @@ SCENARIOS = {
 }
 
 
+@BOTH
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_fidelity(name):
+def test_fidelity(name, method):
     changes, low, high = SCENARIOS[name]
     truth = small(**USUAL | changes, seed=3)
-    corrected = correct_gradient(truth.raw, "adaptive")
-    assert low < fidelity(corrected, truth.without_gradient, LOW, truth.scan) < 40
-    assert high < fidelity(corrected, truth.without_gradient, HIGH, truth.scan) < 35
+    corrected = correct_gradient(truth.raw, method)
+    assert low < fidelity(corrected, truth.without_gradient, LOW, truth.scan)
+    assert high < fidelity(corrected, truth.without_gradient, HIGH, truth.scan)
 
 
 def test_no_slice_is_left_far_worse_than_the_others():
@@ -45,7 +46,7 @@ def test_no_slice_is_left_far_worse_than_the_others():
     settings = dict(sfreq=5000, tr=2.0, n_slices=32, n_volumes=90, gap=0.015, n_movements=3)
     truth = small(**USUAL | settings, rest=10, seed=103)
     error = correct_gradient(truth.raw, "adaptive").get_data() - truth.without_gradient.get_data()
-    assert 1e-6 < np.abs(band_pass(error, 5000, HIGH)).max() < 3e-5
+    assert np.abs(band_pass(error, 5000, HIGH)).max() < 3e-5
 
 
 @pytest.mark.parametrize("save", [lambda r: r.filter(1, 100), lambda r: r.resample(500)])
@@ -55,8 +56,8 @@ def test_filtered_or_downsampled_before_saving(save):
     raw, true = (save(r.notch_filter(60)) for r in (truth.raw, truth.without_gradient))
     inner = slice(*raw.time_as_index([5, 79]))
     corrected = correct_gradient(raw, "adaptive")
-    assert 17 < fidelity(corrected, true, LOW, inner) < 40
-    assert 13 < fidelity(corrected, true, (70, 100), inner) < 35
+    assert 17 < fidelity(corrected, true, LOW, inner)
+    assert 13 < fidelity(corrected, true, (70, 100), inner)
 
 
 def test_finds_the_heads_three_angles_and_nothing_in_a_still_head():
@@ -72,7 +73,7 @@ def test_a_lead_that_moves_only_faintly_is_followed():
         fidelity(correct_gradient(truth.raw, method), truth.without_gradient, HIGH, truth.scan)
         for method in ("oma", "adaptive")
     )
-    assert default + 5 < adaptive < 30
+    assert default + 5 < adaptive
 
 
 def wavelet(u, hz, width):

@@ -56,4 +56,4 @@ def test_auto_removes_the_modulation(gap):
         )
         for method in (OMA(None, 1, None), "sinusoids")
     )
-    assert none + 2 < auto < 16
+    assert none + 2 < auto

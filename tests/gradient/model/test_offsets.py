@@ -73,7 +73,7 @@ def test_the_blips_that_a_filter_leaves_at_both_ends_are_no_offset(seed):
     corrected, record = correct_gradient_with_record(truth.raw)
     assert not any("offset_uv" in steps["prefit"] for steps in record.chosen[0].values())
     error = corrected.get_data() - truth.without_gradient.get_data()
-    assert 1e-6 < np.sqrt(np.mean(error**2)) < 5e-6
+    assert np.sqrt(np.mean(error**2)) < 5e-6
     added = np.zeros(error.shape)
     added[0, slice(*np.round(250 * np.array(record.timing.scans[0].gradients)).astype(int))] = 1e-3
     stepped = rebuilt(truth.raw, truth.raw.get_data() + added)

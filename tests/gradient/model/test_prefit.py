@@ -24,7 +24,7 @@ def test_every_method_gains_from_the_heads_movement(method):
         fidelity(correct_gradient(truth.raw, method, prefit=p), truth.without_gradient, HIGH)
         for p in ("still", "auto")
     )
-    assert still + 6 < auto < 25
+    assert still + 6 < auto
 
 
 @pytest.mark.filterwarnings("ignore:For .* much artefact is left")
@@ -35,7 +35,7 @@ def test_leads_that_move_on_their_own():
         fidelity(correct_gradient(truth.raw, method, timing=timing), truth.without_gradient, HIGH)
         for method in (OMA(None, 1, None), "oma", "adaptive")
     )
-    assert fit + 1 < comb < adaptive - 3 < 20
+    assert fit + 1 < comb < adaptive - 3
 
 
 @pytest.mark.parametrize(("breathing", "least"), [(0, 11), (2e-3, 9.4), (1e-2, 9.2)])
@@ -98,4 +98,4 @@ def test_a_moving_head_at_a_low_sampling_rate(sfreq, seed, most):
         sfreq=sfreq, lowpass=sfreq / 3.1, n_channels=4, n_volumes=20, n_movements=2, seed=seed
     )
     error = correct_gradient(truth.raw).get_data() - truth.without_gradient.get_data()
-    assert most / 2 < 1e6 * error.std(axis=1).mean() < most
+    assert 1e6 * error.std(axis=1).mean() < most

@@ -1,0 +1,102 @@
+"""ArtefactModel keeps what it fitted, and predicts it on any stretch."""
+
+import numpy as np
+import pytest
+from edits import rebuilt, small
+from hypothesis import given
+from hypothesis import strategies as st
+from matplotlib import pyplot as plt
+from numpy.testing import assert_allclose, assert_array_equal
+from truth import fidelity
+
+from mne_gradart import OMA, ArtefactModel, correct_gradient
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*the signal jumps")
+NO_METHOD = OMA(None, 1, None)
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return small(n_volumes=30, drift_ppm=23, breathing=3e-3, offset=1e-3, time_constant=10, rest=5)
+
+
+@pytest.fixture(scope="module")
+def model(truth):
+    return ArtefactModel().fit(truth.raw)
+
+
+@pytest.mark.parametrize("prefit", ["auto", "still"])
+def test_it_is_what_the_correction_subtracts(truth, prefit):
+    before = truth.raw.get_data()
+    model = ArtefactModel(prefit).fit(truth.raw)
+    clean, wanted = model.apply(truth.raw), correct_gradient(truth.raw, NO_METHOD, prefit=prefit)
+    assert_allclose(clean.get_data(), wanted.get_data(), rtol=0, atol=5e-9)
+    assert clean.annotations == wanted.annotations
+    assert_allclose(model.predict(truth.raw).get_data(), before - clean.get_data(), atol=1e-12)
+    assert_array_equal(truth.raw.get_data(), before)
+
+
+def test_it_is_right(truth, model):
+    assert fidelity(model.apply(truth.raw), truth.without_gradient, over=min) > 9.7
+
+
+@given(start=st.floats(0, 39), seconds=st.floats(0, 12))
+def test_a_stretch_is_a_part_of_the_whole(truth, model, start, seconds):
+    part = truth.raw.copy().pick(["E3", "E1"]).crop(start, min(start + seconds, 39.9))
+    span = slice(part.first_samp, part.last_samp + 1)
+    whole = model.predict(truth.raw).get_data(["E3", "E1"])[:, span]
+    predicted = model.predict(part)
+    assert_allclose(predicted.get_data(), whole, rtol=0, atol=5e-9)
+    assert_allclose(predicted.annotations.onset, part.annotations.onset)
+    assert_allclose(model.apply(part).get_data(), part.get_data() - whole, rtol=0, atol=5e-9)
+
+
+def test_predicting_reads_no_sample(truth, model):
+    empty = rebuilt(truth.raw, np.zeros(truth.raw.get_data().shape))
+    assert_array_equal(model.predict(empty).get_data(), model.predict(truth.raw).get_data())
+
+
+def test_holes_and_other_channels_stay_and_flags_follow_a_crop(truth):
+    data = truth.raw.get_data()
+    data[0, 30_000:31_000] = 0
+    raw = rebuilt(truth.raw, data)
+    model = ArtefactModel().fit(raw, picks=["E1", "E2"])
+    with pytest.warns(RuntimeWarning, match="at 5.0–5.5 s, in E1: the signal is flat"):
+        clean = model.apply(raw.crop(10))
+    assert_array_equal(clean.get_data()[0, 10_000:11_000], 0)
+    assert_array_equal(clean.get_data()[2], data[2, 20_000:])
+    flat = clean.annotations.description == "BAD_gradient_flat"
+    assert clean.annotations.onset[flat] - clean.first_time == pytest.approx([5])
+
+
+@pytest.mark.parametrize(
+    ("other", "message"),
+    [
+        (lambda raw: raw.copy().resample(1000), "sampled at 1000 Hz, not 2000"),
+        (lambda raw: raw.copy().set_meas_date(1e9), "another measurement date"),
+        (lambda raw: small(n_volumes=50).raw, "beyond its samples"),
+        (lambda raw: raw.copy().rename_channels(str.lower), "none of the fitted channels"),
+        (correct_gradient, "does not hold the artefact"),
+        (lambda raw: small(n_volumes=30, rest=4.99, seed=9).raw, "does not hold the artefact"),
+    ],
+)
+def test_another_recording_is_refused(truth, model, other, message):
+    with pytest.raises(ValueError, match=message):
+        model.apply(other(truth.raw))
+
+
+def test_misuse_is_named(truth):
+    with pytest.raises(ValueError, match="prefit must be 'auto' or 'still'"):
+        ArtefactModel(None)
+    for call in (ArtefactModel().plot, lambda: ArtefactModel().predict(truth.raw)):
+        with pytest.raises(RuntimeError, match=r"Call fit\(raw\) first"):
+            call()
+
+
+def test_the_figure_shows_each_channel_and_term(model):
+    figure = model.plot(show=False)
+    mean_slices, movement, sizes = figure.axes
+    assert (len(mean_slices.lines), len(sizes.lines)) == (3, 4)
+    assert np.all(sizes.lines[0].get_ydata() > 30 * sizes.lines[2].get_ydata())
+    assert len(movement.lines) >= 2
+    plt.close(figure)
