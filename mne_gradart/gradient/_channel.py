@@ -77,7 +77,9 @@ class ChannelScan:
         if not around.is_electrode and not stands_out(fitted.artefact[core], before[core]):
             return ChannelOutcome({})
         if recipe.prefit:
-            artefact, chosen = self._steps(recipe, around, before, fitted.artefact, fitted.lines)
+            artefact, chosen = self._steps(
+                recipe, around, before, fitted.artefact, fitted.lines[core]
+            )
         else:
             artefact, chosen = self._steps(recipe, around, self._centred(), 0 * before, 0.0)
         after = before if artefact is fitted.artefact else self._less(self._centred(), artefact)
@@ -88,9 +90,9 @@ class ChannelScan:
         unknown = windows_over(
             np.vstack([around.untimed, *faults.values()]), before.size, grid.sfreq
         )
-        before[core] -= fitted.lines
+        before -= fitted.lines
         if after is not before:
-            after[core] -= fitted.lines
+            after -= fitted.lines
         error = estimate_error(
             before, fitted.artefact, after, grid, unknown=unknown, scanner_off=around.scanner_off
         )

@@ -108,7 +108,7 @@ def _survey(
             if not channel.is_usable:
                 return None
             fitted, left = channel.fit(whole=False)
-            artefact, left = fitted.artefact[channel.core], left[channel.core] - fitted.lines
+            artefact, left = fitted.artefact[channel.core], (left - fitted.lines)[channel.core]
             if index in sensors:
                 gains[index] = artefact_gains(left, artefact, still.grid)
             return measure(left, artefact) if stands_out(artefact, left) else None

@@ -56,7 +56,7 @@ def test_each_format_gets_what_the_library_gets(simulated, tmp_path, out, suffix
         mg.correct_gradient(read_recording(source)),
     )
     assert_allclose(result.get_data(), expected.get_data(), atol=1e-8)
-    assert 8 < fidelity(result, simulated.without_gradient, span=simulated.scan) < 60
+    assert fidelity(result, simulated.without_gradient, span=simulated.scan) > 17.3
     assert list(result.annotations.description) == ["Response/R128"] * 14
     assert_allclose(result.annotations.onset, simulated.raw.annotations.onset, atol=1e-5)
 
@@ -105,7 +105,7 @@ def test_a_set_keeps_its_fields_and_its_boundary_is_honoured(tmp_path, out, cut)
     assert [scans[0]["stop"], scans[1]["start"]] == pytest.approx([14.321] * 2, abs=1.1e-3)
     result = read_recording(out / "a.set")
     truth = mne.io.RawArray(truth, simulated.raw.info)
-    assert 8 < fidelity(result, truth, span=slice(13_500, 15_000)) < 60
+    assert fidelity(result, truth, span=slice(13_500, 15_000)) > 18.1
     written = pymatreader.read_mat(out / "a.set")
     events = pandas.DataFrame(
         {key: np.array(column, object, ndmin=1) for key, column in written["event"].items()}

@@ -40,7 +40,7 @@ def test_gradient_and_its_history(octave, scanned, simulated):
     )
     expected = mg.correct_gradient(scanned.raw, event=event, tr=1 + 2**-52)
     assert_same(out["data"], expected)
-    assert 8 < fidelity(expected, simulated.without_gradient, span=simulated.scan) < 60
+    assert fidelity(expected, simulated.without_gradient, span=simulated.scan) > 8
     assert out["data"].dtype == np.float32
     assert out["kept"]
     assert out["replayed"]

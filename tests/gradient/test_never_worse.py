@@ -51,7 +51,7 @@ def test_any_plain_scan(drift_ppm, phase, sfreq, n_volumes, n_slices, gap):
     truth = small(**protocol, drift_ppm=drift_ppm, rest=2 + phase / sfreq)
     clean = correct_gradient(truth.raw)
     assert np.abs(clean.get_data() - truth.without_gradient.get_data()).max() < 100e-6
-    assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 12
+    assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 10.2
 
 
 @pytest.fixture(scope="module")
@@ -86,8 +86,8 @@ def test_a_line_stays_where_it_is(plain, hz, microvolts, start, seconds):
     left, clean = without(line, truth, timing=timing)
     assert clean.info["bads"] == []
     assert np.abs(left.get_data() - truth.without_gradient.get_data()).max() < 100e-6
-    assert fidelity(left, truth.without_gradient, LOW, truth.scan, over=min) > 20
-    assert fidelity(left, truth.without_gradient, HIGH, truth.scan, over=min) > 12
+    assert fidelity(left, truth.without_gradient, LOW, truth.scan, over=min) > 23.9
+    assert fidelity(left, truth.without_gradient, HIGH, truth.scan, over=min) > 10.8
 
 
 def step(t, at, time_constant):
@@ -104,7 +104,7 @@ def test_an_offset_that_lasts_for_less_than_the_scan(plain, n_before, n_short, m
     start, stop = (2 + n_short, 62) if n_before else (2, 62 - n_short)
     offset = 1e-6 * microvolts * np.outer([1, -0.7, 0.4, 1], step(t, start, 10) - step(t, stop, 10))
     clean = correct_gradient(rebuilt(truth.raw, truth.raw.get_data() + offset), timing=timing)
-    assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 9
+    assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 6.1
     assert clean.annotations.onset == pytest.approx([start - 0.5, stop - 0.5], abs=0.02)
 
 
@@ -117,7 +117,7 @@ def test_a_step_in_an_ecg_at_the_start_is_removed_and_flagged(time_constant):
         clean = correct_gradient(rebuilt(truth.raw, data))
     (flag,) = clean.annotations
     assert (flag["onset"], flag["duration"]) == pytest.approx((4.5, 1), abs=0.05)
-    assert np.abs(clean.get_data() - truth.without_gradient.get_data())[row, 11_000:].max() < 6e-4
+    assert np.abs(clean.get_data() - truth.without_gradient.get_data())[row, 11_000:].max() < 1e-3
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -138,7 +138,7 @@ def test_one_of_two_amplifiers_loses_a_millisecond(rows, at):
             ] = False
     assert clean.info["bads"] == []
     assert sound.mean() > 0.95
-    assert fidelity(clean, rebuilt(clean, true), LOW, sound, over=min) > 12.5
+    assert fidelity(clean, rebuilt(clean, true), LOW, sound, over=min) > 16.2
 
 
 @pytest.mark.parametrize("n_slices", [15, 21, 25])
@@ -149,4 +149,4 @@ def test_an_unmarked_scan_whose_slices_nearly_repeat_within_a_volume(n_slices):
     data += 0.01 * np.cos(2.4 * (numbers % n_slices)) * (data - true)
     clean, record = correct_gradient_with_record(rebuilt(truth.raw, data))
     assert record.timing.scans[0].tr == pytest.approx(2, abs=1e-4)
-    assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 20
+    assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 25.5

@@ -18,7 +18,11 @@ from mne_gradart import (
 from mne_gradart.methods import METHODS
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
-LEAST = 8  # dB: a template of 16 volumes allows 12
+
+
+def least(method, default, template=8):
+    """In dB: 2 under what the default reaches. A template of 16 volumes allows only 12."""
+    return template if method in ("aas", "fastr") else default
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +91,9 @@ def test_flat_channel_passes_through(truth, method):
     data[1], data[2] = 0, 3e-4
     corrected = correct_gradient(rebuilt(truth.raw, data), method)
     assert_array_equal(corrected.get_data()[1:3], data[1:3])
-    assert fidelity(corrected, truth.without_gradient, span=truth.scan, picks=[0, 3, 4]) > LEAST
+    assert fidelity(corrected, truth.without_gradient, span=truth.scan, picks=[0, 3, 4]) > least(
+        method, 19.5
+    )
 
 
 @pytest.mark.parametrize(("kind", "value"), [("missing", np.nan), ("missing", np.inf), ("flat", 0)])
@@ -154,7 +160,9 @@ def test_dropout_in_all_channels(truth, method):
         corrected, record = correct_gradient_with_record(rebuilt(truth.raw, data), method)
     assert len(record.timing.volume_onsets) == 16
     assert_array_equal(corrected.get_data()[:, 15_000:17_400], 0)
-    assert fidelity(corrected, truth.without_gradient, span=slice(20_000, 36_000)) > LEAST - 2
+    assert fidelity(corrected, truth.without_gradient, span=slice(20_000, 36_000)) > least(
+        method, 18.2, 6
+    )
 
 
 def test_long_dropout_stays_as_it_is(method):
@@ -195,8 +203,8 @@ def test_lost_samples(method):
     (bad,) = flagged(corrected, "untimed")
     assert bad["onset"] < 33_333 / 2000 < bad["onset"] + bad["duration"] < bad["onset"] + 0.2
     true = without_samples(truth.without_gradient, 33_333, 77)
-    assert fidelity(corrected, true) > LEAST
-    assert fidelity(corrected, true, HIGH) > 3
+    assert fidelity(corrected, true) > least(method, 19.8)
+    assert fidelity(corrected, true, HIGH) > least(method, 8.8, 3)
 
 
 def test_several_scans_and_cut_ends(truth, method):
@@ -206,16 +214,16 @@ def test_several_scans_and_cut_ends(truth, method):
         for name in ("raw", "without_gradient")
     )
     corrected = correct_gradient(raw, method)
-    assert fidelity(corrected, true) > LEAST
-    assert fidelity(corrected, true, HIGH) > 3
+    assert fidelity(corrected, true) > least(method, 19.8)
+    assert fidelity(corrected, true, HIGH) > least(method, 8.8, 3)
 
 
 @harsh
 def test_three_volumes(method):
     truth = small(n_volumes=3)
-    assert (
-        fidelity(correct_gradient(truth.raw, method), truth.without_gradient, span=truth.scan) > 2
-    )
+    assert fidelity(
+        correct_gradient(truth.raw, method), truth.without_gradient, span=truth.scan
+    ) > least(method, 15.4, 2)
 
 
 def test_corrected_recording_is_refused(truth, method):

@@ -10,10 +10,10 @@ from mne_gradart.pulse import (
     JointFit,
     MeanBeat,
     OptimalBasis,
-    _joint,
     correct_pulse,
     correct_pulse_with_record,
 )
+from mne_gradart.pulse.methods import _joint
 
 BEAT_METHODS = ["joint", "obs", "mean", "median"]
 

@@ -19,6 +19,15 @@ PROTOCOLS = {
     "interleaved": ({}, 5),
     "gated": (dict(tr=1.4, gap=0.6, n_slices=11), 1),
 }
+# In dB, 2 under what the default reaches.
+LEAST = {
+    "multi-echo": 23.9,
+    "3d": 26.3,
+    "asl": 14,
+    "cycled": 21,
+    "interleaved": 22.7,
+    "gated": 24.9,
+}
 
 
 def simulated(name, **changes):
@@ -46,7 +55,7 @@ def test_marked_volumes_are_found_and_corrected(name):
     assert (scan.n_slices, scan.cycle) == (truth.slice_onsets.shape[1], PROTOCOLS[name][1])
     assert ScannerTiming.from_json(timing.to_json()) == timing
     corrected = correct_gradient(truth.raw, timing=timing)
-    assert 14 < fidelity(corrected, truth)
+    assert fidelity(corrected, truth) > LEAST[name]
     assert flags(corrected) == []
 
 
@@ -141,7 +150,7 @@ def test_a_found_timing_is_not_refused_by_the_quick_checks(monkeypatch):
     monkeypatch.setattr("mne_gradart.timing._confirm._ends_agree", lambda *_: False)
     truth = small()
     timing = find_scanner_timing(truth.raw)
-    assert 14 < fidelity(correct_gradient(with_markers(truth.raw), timing=timing), truth)
+    assert fidelity(correct_gradient(with_markers(truth.raw), timing=timing), truth) > 21.9
 
 
 @pytest.mark.filterwarnings("ignore:.*Give tr")

@@ -56,15 +56,18 @@ def _large_transient(x: Array, at: int, hop: int) -> Array:
     transient = np.zeros_like(x)
     slopes = np.abs(np.diff(x))
     near = slice(max(at - 2 * hop, 0), at + 2 * hop)
-    # Each heartbeat of an ECG is far steeper than its usual slope, too.
-    elsewhere = np.delete(slopes, np.s_[max(at - 6 * hop, 0) : at + 6 * hop]).max(initial=0)
-    peak, usual = slopes[near].max(initial=0), max(np.median(slopes), 2 * elsewhere / _STEEP) + TINY
+    peak, usual = slopes[near].max(initial=0), np.median(slopes) + TINY
     steep = np.flatnonzero(slopes[near] > max(0.01 * peak, _STEEP * usual / 5)) + near.start
     if peak > _STEEP * usual:
         start, stop = max(steep[0] - 1, 0), min(steep[-1] + 3, x.size)
         # The curve rests on the calmest samples, and so passes under a lobe but follows a spike.
-        calm = 1 / (usual**2 + scipy.ndimage.gaussian_filter1d(np.gradient(x) ** 2, hop / 8))
-        total, count = scipy.ndimage.gaussian_filter1d([calm * x, calm], hop / 4)
+        calm = 1 / (
+            usual**2 + scipy.ndimage.gaussian_filter1d(np.gradient(x) ** 2, max(hop / 8, 1.5))
+        )
+        total, count = scipy.ndimage.gaussian_filter1d([calm * x, calm], max(hop / 4, 3))
         transient[start:stop] = (x - total / count)[start:stop]
-        transient *= min(peak / usual / _STEEP - 1, 1)
+        # Each heartbeat of an ECG is far steeper than its usual slope too, but bends less sharply.
+        bends = np.abs(np.diff(x, 2))
+        elsewhere = np.delete(bends, np.s_[max(at - 6 * hop, 0) : at + 6 * hop]).max(initial=TINY)
+        transient *= np.clip(min(peak / usual / _STEEP, bends[near].max() / elsewhere) - 1, 0, 1)
     return transient

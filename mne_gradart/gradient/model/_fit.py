@@ -54,8 +54,8 @@ class ChannelFit:
 
 class Fitted(NamedTuple):
     fit: ChannelFit
-    artefact: Array  # in all the samples
-    lines: Array | float  # in the core
+    artefact: Array
+    lines: Array
 
 
 def fit_channel(
@@ -90,12 +90,11 @@ def fit_channel(
         start, waveform = fit_end(x, artefact, hidden, at, grid.sfreq)
         artefact[start : start + waveform.size] += waveform
         ends.append((start - core.start, waveform))
-    lines = lines[core] if isinstance(lines, np.ndarray) else lines
     return Fitted(replace(fit, volumes=volumes, ends=tuple(ends)), artefact, lines)
 
 
-def _lines(x: Array, core: slice, design: Design, hidden: Array, unknown: Array) -> Array | float:
-    """The lines in what the mean slice leaves of `x`, or 0."""
+def _lines(x: Array, core: slice, design: Design, hidden: Array, unknown: Array) -> Array:
+    """The lines in what the mean slice leaves of `x`."""
     grid = design.grid
     rough = Regression(design.slices.still(), 1.0 * _intact(grid.slices, unknown))
     waveforms = rough.waveforms(grid.slices.cut(x[core]))
@@ -105,7 +104,7 @@ def _lines(x: Array, core: slice, design: Design, hidden: Array, unknown: Array)
     bridge(left, hidden)
     frequencies = find_lines(left[core], artefact, grid)
     if not frequencies.size:
-        return 0.0
+        return np.broadcast_to(np.float32(0), x.shape)
     known = np.zeros(x.size, bool)
     known[core] = True
     known[core][: grid.slices.length * 2] = known[core][-grid.slices.length * 2 :] = False

@@ -14,6 +14,7 @@ _SMOOTH = 0.3  # seconds, of the Gaussian within which a line is steady
 _ABSENT = 0.05  # of a line's greatest amplitude
 _LOCKED = 0.01  # Hz from a volume harmonic, within which a line is measured against that
 _IN_STEP = 0.9  # the coherence with the slices from which their mean takes a share of a line
+_GATED = 0.25  # of its usual power: no line falls below that at one time in every volume
 _N_MOMENTS = 24  # at which such a line may be absent
 
 
@@ -32,10 +33,10 @@ def fit_lines(
     inner = np.exp(-2j * np.pi * np.arange(width)[:, None] * cycles)
     outer = np.exp(-2j * np.pi * (width * np.arange(len(y))[:, None] - first) * cycles)
 
-    def local(rows: Array, power: int) -> Array:
+    def local(rows: Array, power: int, seconds: float = _SMOOTH) -> Array:
         sums = (rows @ (inner**power).astype(np.complex64).view(np.float32)).view(np.complex64)
         sums = sums * outer**power
-        return scipy.ndimage.gaussian_filter1d(sums, _SMOOTH / _BLOCK, 0, mode="constant")
+        return scipy.ndimage.gaussian_filter1d(sums, seconds / _BLOCK, 0, mode="constant")
 
     def waves(amplitudes: Array) -> Array:
         ramp = (np.arange(width)[:, None] - (width - 1) / 2) / width
@@ -50,9 +51,19 @@ def fit_lines(
     for again in (False, True):  # the second fit takes what the first one's smoothing lost
         sums = local(y - weights * waves(amplitudes) if again else y, 1)
         amplitudes += 2 * (count * sums - image * sums.conj()) / (count**2 - np.abs(image) ** 2)
+    phases = (width * np.arange(len(y)) - first) % grid.volume_period // width
+    amplitudes *= _is_steady(np.abs(local(y, 1, _BLOCK)) ** 2, phases.astype(int))
     amplitudes += [_taken(*line, mean, grid) for line in zip(amplitudes.T, cycles, strict=True)]
     sizes = np.abs(amplitudes) / (np.quantile(np.abs(amplitudes), 0.98, axis=0) + TINY)
     return waves(amplitudes * np.clip(sizes / _ABSENT - 1, 0, 1)).ravel()[: left.size]
+
+
+def _is_steady(power: Array, phases: Array) -> Array:
+    """A tone that comes and goes within each volume is the scanner's, as a spin label is."""
+    counts = np.bincount(phases)
+    folded = [np.bincount(phases, line)[counts > 0] / counts[counts > 0] for line in power.T]
+    least, usual = np.quantile(folded, [0.1, 0.8], axis=1)
+    return least > _GATED * usual
 
 
 def _taken(amplitudes: Array, cycles: float, mean: Array, grid: Grid) -> complex:

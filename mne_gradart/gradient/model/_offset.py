@@ -76,7 +76,9 @@ class Trace:
     @cached_property
     def taps(self) -> Array:
         slopes = np.nan_to_num(np.diff(self.y))
-        limit = 3 * np.quantile(np.abs(slopes), 0.99)  # the steps themselves are no EEG
+        # The steps and their decay are no EEG.
+        slopes -= scipy.ndimage.median_filter(slopes, 4 * round(NEAR * self.rate) + 1)
+        limit = 2 * np.quantile(np.abs(slopes), 0.97)
         taps = whitening_filter(slopes.clip(-limit, limit)[None], self.rate, 1e-4, _MEMORY)
         spread = np.std(scipy.signal.lfilter(taps, 1, slopes.clip(-limit, limit)))
         return np.convolve(taps, [1, -1]) / (spread + TINY)
@@ -119,7 +121,11 @@ class Trace:
         level = scipy.ndimage.median_filter(y, near, mode="nearest")
         changes = np.abs(level[near:] - level[:-near])
         there = np.interp(moments, self.times[near // 2 :][: changes.size], changes, 0, 0)
-        return there > max(_RARE * np.quantile(changes, 0.9), 2 * np.std(y - level)) + TINY
+        swing = np.sqrt(np.abs(scipy.ndimage.uniform_filter1d((y - level) ** 2, 4 * near)))
+        least = np.maximum(
+            _RARE * np.quantile(changes, 0.9), 2 * np.interp(moments, self.times, swing)
+        )
+        return there > least + TINY
 
     def fit(self, times: Array, is_paired: bool) -> tuple[Array, Array]:
         """For each decay, the error and the sizes. A pair's steps are equal and opposite."""
@@ -138,11 +144,21 @@ class Trace:
         usual = shapes[0] - shapes[-2]
         energy = np.max(np.sum(usual**2, axis=1)) + TINY
         ridge = energy / (1 + np.max((usual @ white) ** 2) / energy)
-        solver = np.linalg.solve(edges @ edges.T + ridge * np.eye(len(edges)), edges)
-        left = steps - steps @ solver.T @ edges
+
+        def solver(shapes: Array) -> Array:
+            return np.linalg.solve(shapes @ shapes.T + ridge * np.eye(len(shapes)), shapes)
+
+        # The sizes must not hang on the very onset, whose time and shape are uncertain.
+        onset = np.flatnonzero(
+            (np.abs(after - _BLIP / self.rate) < 2.5 * _BLIP / self.rate).any(axis=0)
+        )
+        free = np.vstack(
+            [edges, self.whitened(1.0 * (onset[:, None] == np.arange(y.size)))[:, known]]
+        )
+        left = steps - steps @ solver(free).T @ free
         normal = left @ steps.swapaxes(1, 2) + 1e-6 * ridge * np.eye(len(mixing))
         sizes = np.linalg.solve(normal, (left @ white)[..., None])[..., 0]
-        rises = (white - np.einsum("ds,dst->dt", sizes, steps)) @ solver.T
+        rises = (white - np.einsum("ds,dst->dt", sizes, steps)) @ solver(edges).T
         every = np.hstack([sizes @ mixing, rises]).reshape(len(_DECAYS), -1, 2).swapaxes(1, 2)
         return -np.sum(sizes * (left @ white), axis=1), every
 

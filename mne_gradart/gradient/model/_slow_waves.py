@@ -15,7 +15,7 @@ from ...timing import Grid
 
 _SLOW = 32.0  # Hz: the QRS complex, the pulse artefact and the EEG's rhythms lie below
 _STEEP = (10.0, 14.0)  # dB of the slow waves over the rest, between which they are faded out
-_N_SAMPLED = 64  # seconds from which that is measured
+_N_SAMPLED = 32  # seconds from which that is measured
 
 
 def strong_slow_waves(left: Array, grid: Grid) -> Array | None:

@@ -1,6 +1,5 @@
 """How much pulse artefact there is, and what a correction left and took."""
 
-from ._measure import PulseSnapshot, measure_pulse, snapshot_pulse
-from ._share import PulseShare, pulse_share
+import lazy_loader
 
-__all__ = ["PulseShare", "PulseSnapshot", "measure_pulse", "pulse_share", "snapshot_pulse"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,8 +1,5 @@
 """The pulse methods. Each sees low-rate signals and beats, never a Raw."""
 
-from ._joint import JointFit
-from ._loops import CarbonWireLoops
-from ._table import PULSE_METHODS
-from ._templates import MeanBeat, MedianBeat, OptimalBasis
+import lazy_loader
 
-__all__ = ["PULSE_METHODS", "CarbonWireLoops", "JointFit", "MeanBeat", "MedianBeat", "OptimalBasis"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

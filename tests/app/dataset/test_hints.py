@@ -52,7 +52,7 @@ def test_each_format_with_no_sidecar_at_all(root, out, extension):
     assert app(root, out) == 0
     markers = assert_volumes(out)
     np.testing.assert_allclose(markers.onset, TRIGGERS, atol=1e-6)
-    assert 10 < fidelity(read_result(out), simulated().without_gradient) < 60
+    assert fidelity(read_result(out), simulated().without_gradient) > 19.2
 
 
 @pytest.mark.parametrize("column", ["trial_type", "value", "marker_code"])
@@ -163,7 +163,7 @@ def test_stray_trigger_sync_markers_and_loops_typed_misc(root, out):
         one.copy().pick(raw.ch_names[:3])
         for one in (recording.without_gradient, result, recording.brain)
     )
-    assert fidelity(before, truth) + 1 < fidelity(after, truth) < 40
+    assert fidelity(before, truth) + 1 < fidelity(after, truth)
 
 
 def test_invalid_json_costs_no_run(root, out):

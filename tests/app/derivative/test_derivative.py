@@ -98,7 +98,7 @@ def test_validator_passes_it(study, require):
 def test_signal_is_corrected_and_markers_stay(study, desc, extension):
     header, out = study
     result = mne.io.read_raw(derived(out, f"eeg{extension}", NAME, desc), verbose="error")
-    assert 10 < fidelity(result, recording().without_gradient) < 60
+    assert fidelity(result, recording().without_gradient) > 32.3
     original = mne.io.read_raw(header, verbose="error").annotations
     assert list(result.annotations.description) == list(original.description)
     np.testing.assert_allclose(result.annotations.onset, original.onset, atol=1e-6)

@@ -17,17 +17,17 @@ from mne_gradart import (
 
 BOTH = pytest.mark.parametrize("method", ["oma", "adaptive"])
 USUAL = dict(n_channels=8, n_volumes=80, breathing=3e-3)
-# Least fidelity in dB at 1-70 and 70-250 Hz.
+# Least fidelity in dB at 1-70 and 70-250 Hz: 2 dB under what both methods reach.
 SCENARIOS = {
-    "breathing": ({}, 22, 17),
-    "movements": (dict(n_movements=3), 22, 14),
-    "spiral": (dict(readout="spiral", lowpass=1000, sfreq=5000, n_volumes=50), 22, 16),
-    "slices differ": (dict(slice_variation=0.05), 20, 14),
-    "uneven": (dict(slice_times=np.arange(12) * 0.07 + np.arange(12) // 3 * 0.01), 22, 16),
-    "aliased": (dict(sfreq=600, drift_ppm=50), 20, 10),
-    "one channel": (dict(n_channels=1), 22, 12),
-    "128 channels": (dict(n_channels=128, sfreq=1000, n_volumes=60), 22, 15),
-    "five volumes": (dict(n_volumes=5), 10, 5),
+    "breathing": ({}, 29, 16.3),
+    "movements": (dict(n_movements=3), 30.5, 15),
+    "spiral": (dict(readout="spiral", lowpass=1000, sfreq=5000, n_volumes=50), 29.9, 15.3),
+    "slices differ": (dict(slice_variation=0.05), 26.4, 15.1),
+    "uneven": (dict(slice_times=np.arange(12) * 0.07 + np.arange(12) // 3 * 0.01), 26.6, 14.8),
+    "aliased": (dict(sfreq=600, drift_ppm=50), 23.1, 11.7),
+    "one channel": (dict(n_channels=1), 30.5, 14.3),
+    "128 channels": (dict(n_channels=128, sfreq=1000, n_volumes=60), 22.7, 13.4),
+    "five volumes": (dict(n_volumes=5), 16.3, 5.5),
 }
 
 
@@ -56,8 +56,8 @@ def test_filtered_or_downsampled_before_saving(save):
     raw, true = (save(r.notch_filter(60)) for r in (truth.raw, truth.without_gradient))
     inner = slice(*raw.time_as_index([5, 79]))
     corrected = correct_gradient(raw, "adaptive")
-    assert 17 < fidelity(corrected, true, LOW, inner)
-    assert 13 < fidelity(corrected, true, (70, 100), inner)
+    assert fidelity(corrected, true, LOW, inner) > 17
+    assert fidelity(corrected, true, (70, 100), inner) > 13
 
 
 def test_finds_the_heads_three_angles_and_nothing_in_a_still_head():

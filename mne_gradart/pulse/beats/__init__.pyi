@@ -1,0 +1,15 @@
+from ._cycle import beatless_stretches as beatless_stretches
+from ._cycle import locate_cycle as locate_cycle
+from ._display import HEARTBEAT as HEARTBEAT
+from ._display import annotate_heartbeats as annotate_heartbeats
+from ._display import plot_heartbeats as plot_heartbeats
+from ._given import FEWEST_BEATS as FEWEST_BEATS
+from ._given import check_recording as check_recording
+from ._given import given_beats as given_beats
+from ._given import shown_beats as shown_beats
+from ._heartbeats import find_heartbeats as find_heartbeats
+from ._heartbeats import search_heartbeats as search_heartbeats
+from ._pace import HeartRate as HeartRate
+from ._pace import checked_heart_rate as checked_heart_rate
+from ._pace import pace_of as pace_of
+from ._pace import slowed as slowed
