@@ -36,7 +36,7 @@ _STEEPER = 1.1  # times: subtracting another recording's artefact makes a signal
 class ArtefactModel:
     """This project's model of the gradient artefact, as :doc:`/model` describes it.
 
-    It is what `correct_gradient` subtracts before its method runs.
+    It is what `correct_gradient` subtracts when its method changes nothing.
 
     Parameters
     ----------
@@ -112,7 +112,7 @@ class ArtefactModel:
         -------
         artefact : mne.io.Raw
             With the channels, times and annotations of `raw`. It is zero in channels that were
-            not fitted, and in samples that are missing or flat.
+            not fitted, and in a scan's samples that are missing or flat.
         """
         start = self._start_of(raw)
         data = np.array([self._artefact(name, start, start + raw.n_times) for name in raw.ch_names])

@@ -16,6 +16,7 @@ from .model import NEAR, Offset, Trace, choose_offsets, find_pair
 _PAUSE = 0.3  # seconds without gradients that do not end a stretch of scanning
 _LONG_AGO = -1e4  # seconds: a start that was not recorded
 _SHORTEST = 4.0  # seconds that can show how the EEG is
+_SHARED_STEP = 5.0  # deviations, in the median channel
 _BLOCK = 2**16  # samples
 
 
@@ -26,6 +27,7 @@ class Stretch:
     part: slice
     moments: Array  # seconds into the part: its start, its volumes' onsets, and its end
     scans: list[int]
+    seams: Array  # where a scan follows other artefact, and the pulses change
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +72,24 @@ def remove_offsets(
 
     evidence = map_channels(lambda name: trace(name).evidence(moments), names, n_jobs)
     pair, shares = find_pair(evidence)
-    jumps = np.array([one.jumps[[0, -1]].any() for one in evidence])
-    stepped = np.flatnonzero((shares > 0) | jumps).tolist()
+    ends = {
+        k: pair if shares[k] else [0, -1]
+        for k, one in enumerate(evidence)
+        if shares[k] or one.jumps[[0, -1]].any()
+    }
     fits = map_channels(
-        lambda k: trace(names[k]).fit(moments[pair], shares[k] > 0), stepped, n_jobs
+        lambda k: trace(names[k]).fit(moments[ends[k]], shares[k] > 0), list(ends), n_jobs
     )
-    offsets = choose_offsets(fits, moments[pair], np.where(shares > 0, shares, 1)[stepped])
+    times = [moments[own] for own in ends.values()]
+    offsets = choose_offsets(fits, times, np.where(shares > 0, shares, 1)[list(ends)])
     found = [
         ChannelOffset(stretch, names[k], offset, bool(shares[k]))
-        for k, offset in zip(stepped, offsets, strict=True)
+        for k, offset in zip(ends, offsets, strict=True)
     ]
+
+    def flags(times: Array, name: str) -> list[Fault]:
+        runs = np.round((times[:, None] + [-NEAR, NEAR]) * sfreq).clip(0, part.stop - part.start)
+        return as_faults({"offset": runs[runs[:, 1] > runs[:, 0]]}, part.start, sfreq, name)
 
     def remove(one: ChannelOffset) -> list[Fault]:
         is_left = trace(one.channel).jumps_beside(one.offset, moments)
@@ -93,13 +103,16 @@ def remove_offsets(
                 offset = one.offset.predict(start, start + block.size, sfreq)
                 np.subtract(block, offset, out=block, where=~spared[part][start : start + _BLOCK])
         # No fit can tell the edge of a step from the EEG under it.
-        is_left[pair] |= one.is_paired or evidence[names.index(one.channel)].jumps[[0, -1]]
-        runs = np.round((moments[is_left, None] + [-NEAR, NEAR]) * sfreq).clip(
-            0, part.stop - part.start
-        )
-        return as_faults({"offset": runs[runs[:, 1] > runs[:, 0]]}, part.start, sfreq, one.channel)
+        if one.is_paired:
+            return flags(np.r_[moments[is_left], one.offset.times, stretch.seams], one.channel)
+        is_left[[0, -1]] |= evidence[names.index(one.channel)].jumps[[0, -1]]
+        return flags(moments[is_left], one.channel)
 
     left = [fault for own in map_channels(remove, found, n_jobs) for fault in own]
+    # A step that most channels take at an end spoils that second, whatever its cause.
+    steps = np.nan_to_num([one.steps[[0, -1]] for one in evidence])
+    shared = moments[[0, -1]][np.median(np.abs(steps), axis=0) > _SHARED_STEP]
+    left += [fault for name in names for fault in flags(shared, name)]
     return (found if subtract else []), left
 
 
@@ -123,5 +136,8 @@ def stretches(raw: mne.io.BaseRaw, timing: ScannerTiming) -> list[Stretch]:
         onsets = onsets[(onsets > start + 2 * NEAR) & (onsets < stop - 2 * NEAR)]
         moments = np.r_[start, onsets, stop] - part.start / timing.sfreq
         moments[0] = moments[0] if moments[0] > 1 / timing.sfreq else _LONG_AGO
-        found.append(Stretch(part, moments, scans))
+        starts = np.array([timing.scans[number].gradients[0] for number in scans])
+        found.append(
+            Stretch(part, moments, scans, starts[starts > start] - part.start / timing.sfreq)
+        )
     return found

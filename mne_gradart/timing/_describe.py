@@ -34,6 +34,21 @@ class Notes:
         self.repairs.append(text)
         self.warnings.append(text)
 
+    def check_first_volume(
+        self, scan: Scan, lock: Lock | None, untimed: list[Span], sfreq: float
+    ) -> None:
+        """A marked volume may be too unlike the others to be timed, as a lone spin label is."""
+        if lock and not lock.per_slice:
+            at = scan.volume_onsets[0] - scan.tr
+            is_marked = np.abs(lock.markers.samples / sfreq - at).min() < scan.slice_period
+            if is_marked and any(
+                start <= at + scan.slice_period and at < stop for start, stop in untimed
+            ):
+                self.warn(
+                    f"The volume marked at {at:.2f} s could not be timed, so the volume onsets "
+                    "begin with the next one. Check which is the first image."
+                )
+
 
 def proper_scans(runs: list[Found]) -> list[Found]:
     """Without pieces too short to correct, nor groups of slices beside scans with true volumes."""

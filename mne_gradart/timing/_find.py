@@ -121,6 +121,7 @@ def find_scanner_timing(
     leftovers += [
         span for scan in scans for span in slow_ends(guide, scan) if _is_free(span, scans)
     ]
+    notes.check_first_volume(scans[0], runs[0].lock, leftovers, guide.sfreq)
     timing = ScannerTiming(
         scans=tuple(scans),
         sfreq=float(guide.sfreq),
@@ -137,7 +138,7 @@ def find_scanner_timing(
 
 
 def _search(guide: Guide, markers: list[Markers], hints: Hints) -> tuple[Search, list[Found]]:
-    """By all guide channels together or, if they disagree, by the one that sees the most."""
+    """By all guide channels together or, if each times far more alone, by one of them."""
 
     def by(rows: slice) -> tuple[Search, list[Found]]:
         part = guide if rows == slice(None) else replace(guide, slopes=guide.slopes[rows])

@@ -150,3 +150,20 @@ def test_an_unmarked_scan_whose_slices_nearly_repeat_within_a_volume(n_slices):
     clean, record = correct_gradient_with_record(rebuilt(truth.raw, data))
     assert record.timing.scans[0].tr == pytest.approx(2, abs=1e-4)
     assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 25.5
+
+
+def test_a_step_of_all_channels_at_one_end_is_flagged():
+    truth = small(n_channels=4, n_volumes=30, rest=5)
+    data = truth.raw.get_data() + 1e-4 * np.outer([1, -1, 0.8, 1.2], truth.raw.times > 5)
+    with pytest.warns(RuntimeWarning, match="the signal jumps"):
+        clean = correct_gradient(rebuilt(truth.raw, data))
+    assert clean.annotations.onset == pytest.approx([4.5], abs=0.02)
+
+
+def test_a_marked_volume_that_cannot_be_timed_is_named():
+    truth = small(n_volumes=20)
+    data, first = truth.raw.get_data(), slice(truth.scan.start, truth.scan.start + 1990)
+    data[:, first] = np.random.default_rng(0).normal(0, 1e-3, data[:, first].shape)
+    with pytest.warns(RuntimeWarning, match="The volume marked at 2.00 s could not be timed"):
+        timing = find_scanner_timing(rebuilt(truth.raw, data, truth.raw.annotations.onset))
+    assert len(timing.volume_onsets) == 19

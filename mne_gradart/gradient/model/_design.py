@@ -103,7 +103,7 @@ class Design:
             np.arange(len(epochs)) % cycle,
             np.empty((len(epochs), 0)),
             contrasts,
-            max(grid.volumes.whole.sum() * cycle // 3, cycle),
+            max(grid.volumes.whole.sum() * cycle // 3, 1 if cycle == 1 else 3 + cycle),
         )
 
     @cached_property

@@ -46,7 +46,7 @@ def fit_lines(
 
     weights = known.astype(np.float32)
     count, image = local(weights, 0).real, local(weights, 2)
-    # A sample's weight of ridge lets a line fade out in a long hole.
+    # A slight ridge lets a line fade out in a long hole.
     count, amplitudes = count + 1e-3 * (1 - count / width), np.zeros(outer.shape, complex)
     for again in (False, True):  # the second fit takes what the first one's smoothing lost
         sums = local(y - weights * waves(amplitudes) if again else y, 1)

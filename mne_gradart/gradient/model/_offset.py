@@ -208,12 +208,12 @@ def _rarity(steps: Array, chance: Array, pairs: Array) -> Array:
 
 
 def choose_offsets(
-    fits: Sequence[tuple[Array, Array]], times: Array, shares: Array
+    fits: Sequence[tuple[Array, Array]], times: Sequence[Array], shares: Array
 ) -> list[Offset]:
     """From each channel's `Trace.fit`. Channels mostly share a filter, which large offsets show."""
     shared = np.mean([errors for errors, _ in fits], axis=0) if fits else 0
     best = [int(np.argmin(errors + shared)) for errors, _ in fits]
     return [
-        Offset(times, float(_DECAYS[k]), share * sizes[k])
-        for k, (_, sizes), share in zip(best, fits, shares, strict=True)
+        Offset(own, float(_DECAYS[k]), share * sizes[k])
+        for k, (_, sizes), own, share in zip(best, fits, times, shares, strict=True)
     ]
