@@ -9,7 +9,14 @@ import numpy as np
 from .._core import Array, Chosen
 from .._signal import bridge, slow_part
 from ._error import Error, estimate_error, windows_over
-from ._faults import Stretches, find_clipping, find_unusable, flat_ends, is_stepwise
+from ._faults import (
+    Stretches,
+    find_clipping,
+    find_first_step,
+    find_unusable,
+    flat_ends,
+    is_stepwise,
+)
 from ._recipe import Recipe
 from ._step import Context, apply_step, record_keys
 from .model import ChannelFit, Design, Fitted, fit_channel
@@ -77,6 +84,7 @@ class ChannelScan:
         if not around.is_electrode and not stands_out(fitted.artefact[core], before[core]):
             return ChannelOutcome({})
         if recipe.prefit:
+            faults |= find_first_step(fitted.artefact, before, core, grid)
             artefact, chosen = self._steps(
                 recipe, around, before, fitted.artefact, fitted.lines[core]
             )

@@ -9,7 +9,7 @@ import mne
 import numpy as np
 
 from .._core import Array, Fault, to_samples, true_runs
-from .._signal import clipped_samples, held_runs, plausible_range
+from .._signal import clipped_samples, held_runs, plausible_range, slow_part
 from ..timing import Grid
 
 # What each kind of fault means to the user. Its annotation is BAD_gradient_<kind>.
@@ -22,6 +22,7 @@ CAUSES = {
     "untimed": "the artefact follows no timing, and may be left in",
 }
 _BLOCK = 0.25  # seconds
+_SPOILING_STEP = 2.5  # times the EEG's deviation within a second
 
 
 # Start and stop of each stretch in samples, shape (n, 2), by the kind of fault.
@@ -75,3 +76,19 @@ def find_clipping(x: Array, grid: Grid, limits: tuple[float, float]) -> Stretche
 def is_stepwise(x: Array) -> bool:
     """Whether nearly every sample repeats the last, as in a trigger line. No artefact does that."""
     return bool(np.mean(x[1:] == x[:-1]) > 0.8) if x.size > 1 else True
+
+
+def find_first_step(artefact: Array, left: Array, core: slice, grid: Grid) -> Stretches:
+    """The artefact has no mean, so in a long gap it is not zero; before the scan, it is.
+
+    Where the slices carry an offset, the corrected signal steps by that difference.
+    """
+    width, period = round(_BLOCK * grid.sfreq), round(grid.volume_period)
+    gap = grid.volume_period - grid.slice_offsets[-1] - grid.slice_period
+    if gap < width or not core.start or grid.n_times < 2 * period:
+        return {}
+    level = artefact[core][period - width : period - width // 4].mean()
+    eeg = left[core][period : period + 40 * width]
+    if abs(level) < _SPOILING_STEP * np.std(eeg - slow_part(eeg, 2 * width)):
+        return {}
+    return {"offset": np.array([[0, core.start + 2 * width]])}

@@ -167,3 +167,16 @@ def test_a_marked_volume_that_cannot_be_timed_is_named():
     with pytest.warns(RuntimeWarning, match="The volume marked at 2.00 s could not be timed"):
         timing = find_scanner_timing(rebuilt(truth.raw, data, truth.raw.annotations.onset))
     assert len(timing.volume_onsets) == 19
+
+
+def test_the_step_of_a_small_offset_in_a_sparse_scan_is_flagged():
+    truth = small(n_volumes=24, tr=2.0, gap=0.9, n_slices=16, rest=5)
+    t = truth.raw.times
+    is_pulsed = (t > 5) & (t < 53) & ((t - 5) % 2 < 1.1)
+    data = truth.raw.get_data()
+    data[0] += 1.2e-4 * is_pulsed
+    with pytest.warns(RuntimeWarning, match="in E1: the signal jumps"):
+        clean = correct_gradient(rebuilt(truth.raw, data))
+    assert (
+        clean.annotations.onset[0] < 5 < clean.annotations.onset[0] + clean.annotations.duration[0]
+    )
