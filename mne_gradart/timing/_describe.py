@@ -61,7 +61,12 @@ def proper_scans(runs: list[Found]) -> list[Found]:
         _CALIBRATION * main.band.rate * main.band.step, (FEWEST_VOLUMES + 1) * main.tr
     )
     brief = min(calibration, (main.stop - main.start) / 4)
-    sequences = [run.band for run in proper if run.lock or run.stop - run.start >= brief]
+    # Slice markers fit any grouping of slices, so they do not make a brief run a sequence.
+    sequences = [
+        run.band
+        for run in proper
+        if (run.lock and not run.lock.per_slice) or run.stop - run.start >= brief
+    ]
     proper = [run for run in proper if any(run.band is band for band in sequences)]
     # Beside a break in a longer scan, two volumes do.
     return [
