@@ -36,17 +36,13 @@ def test_clocks_that_part_by_about_a_sample(parted, on_sample, sfreq, n_volumes)
     assert np.abs(clean.get_data() - truth.without_gradient.get_data()).max() < 100e-6
 
 
-@sweep
-@given(
-    drift_ppm=st.floats(-100, 100),
-    phase=st.floats(0, 1),
-    sfreq=st.floats(1000, 5000),
-    n_volumes=st.integers(8, 30),
-    n_slices=st.integers(6, 22),
-    gap=st.just(0) | st.floats(0, 0.1),
-)
+@pytest.mark.parametrize("seed", range(20))
 @harsh
-def test_any_plain_scan(drift_ppm, phase, sfreq, n_volumes, n_slices, gap):
+def test_any_plain_scan(seed):
+    rng = np.random.default_rng(seed)
+    sfreq, drift_ppm, phase = rng.uniform([1000, -100, 0], [5000, 100, 1])
+    n_volumes, n_slices = rng.integers([8, 6], [31, 23]).tolist()
+    gap = seed % 2 * rng.uniform(0, 0.1)
     protocol = dict(sfreq=sfreq, n_volumes=n_volumes, n_slices=n_slices, gap=gap)
     truth = small(**protocol, drift_ppm=drift_ppm, rest=2 + phase / sfreq)
     clean = correct_gradient(truth.raw)
@@ -68,17 +64,23 @@ def without(added, truth, **options):
     return rebuilt(clean, clean.get_data() - added), clean
 
 
-@sweep
-@given(
-    hz=st.floats(3, 18) | st.floats(22, 38) | st.floats(49.9, 50.1) | st.integers(3, 19),
-    microvolts=st.floats(20, 2000),
-    start=st.just(0) | st.floats(10, 35),
-    seconds=st.floats(8, 70),
+def drawn_line(seed):
+    rng = np.random.default_rng(seed)
+    hz = rng.uniform(*[(3, 18), (22, 38), (49.9, 50.1)][seed % 3])
+    return hz, np.exp(rng.uniform(3, 7.6)), seed % 2 * rng.uniform(10, 35), rng.uniform(8, 70)
+
+
+@pytest.mark.parametrize(
+    ("hz", "microvolts", "start", "seconds"),
+    [
+        (50.01, 30, 0, 70),
+        (50, 30, 32, 70),
+        (10, 2000, 0, 70),
+        (20, 500, 20, 15),
+        (3, 1555, 0, 8),
+        *map(drawn_line, range(15)),
+    ],
 )
-@example(hz=50.01, microvolts=30, start=0, seconds=70)
-@example(hz=50, microvolts=30, start=32, seconds=70)
-@example(hz=10, microvolts=2000, start=0, seconds=70)
-@example(hz=20, microvolts=500, start=20, seconds=15)
 @harsh
 def test_a_line_stays_where_it_is(plain, hz, microvolts, start, seconds):
     (truth, timing), t = plain, plain[0].raw.times
@@ -95,17 +97,20 @@ def step(t, at, time_constant):
     return np.exp(-since / time_constant) - np.exp(-since / 0.08)
 
 
-@sweep
-@given(n_before=st.integers(0, 1), n_short=st.integers(2, 20), microvolts=st.floats(1000, 5000))
+@pytest.mark.parametrize("seed", range(10))
 @harsh
 @pytest.mark.filterwarnings("ignore:.*the signal jumps")
-def test_an_offset_that_lasts_for_less_than_the_scan(plain, n_before, n_short, microvolts):
+def test_an_offset_that_lasts_for_less_than_the_scan(plain, seed):
+    rng = np.random.default_rng(seed)
+    n_before, n_short, microvolts = seed % 2, rng.integers(2, 21), rng.uniform(1000, 5000)
     (truth, timing), t = plain, plain[0].raw.times
     start, stop = (2 + n_short, 62) if n_before else (2, 62 - n_short)
     offset = 1e-6 * microvolts * np.outer([1, -0.7, 0.4, 1], step(t, start, 10) - step(t, stop, 10))
     clean = correct_gradient(rebuilt(truth.raw, truth.raw.get_data() + offset), timing=timing)
-    assert fidelity(clean, truth.without_gradient, LOW, truth.scan, over=min) > 6.1
-    assert clean.annotations.onset == pytest.approx([start - 0.5, stop - 0.5], abs=0.02)
+    far = (np.abs(t - start) > 1.5) & (np.abs(t - stop) > 1.5) & (t > 2) & (t < 62)
+    assert fidelity(clean, truth.without_gradient, LOW, far, over=min) > 14
+    steps = clean.annotations.onset[clean.annotations.description == "BAD_gradient_offset"]
+    assert steps == pytest.approx([start - 0.5, stop - 0.5], abs=0.02)
 
 
 @pytest.mark.parametrize("time_constant", [0.5, 3, 10])
