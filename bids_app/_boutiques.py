@@ -7,7 +7,7 @@ import json
 from typing import Any
 
 from mne_gradart import __version__
-from mne_gradart.pipeline import Exit
+from mne_gradart._commands import Exit
 
 from ._parser import build_parser
 

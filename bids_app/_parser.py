@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from mne_gradart import __version__
-from mne_gradart.pipeline import (
+from mne_gradart._commands import (
     CommandError,
     Exit,
     add_correction_arguments,

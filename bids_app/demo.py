@@ -13,8 +13,8 @@ import nibabel
 import numpy as np
 from scipy import signal
 
+from mne_gradart._commands import Exit
 from mne_gradart.io import read_recording, write_recording
-from mne_gradart.pipeline import Exit
 from mne_gradart.provenance import json_text
 from mne_gradart.simulation import SimulatedRecording, simulate_recording
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mne_gradart._commands import CommandError
 from mne_gradart.fmri import BoldRun
-from mne_gradart.pipeline import CommandError
 from mne_gradart.timing import TR_LIMITS
 
 from ._runs import Run, entities_of, files_in, inherited, same_label

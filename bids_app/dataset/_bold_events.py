@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from mne_gradart.pipeline import CommandError, annotation_onsets
+from mne_gradart._commands import CommandError
+from mne_gradart._core import annotation_onsets
 from mne_gradart.timing import ScannerTiming
 
 from ._events import EVENT_COLUMNS, Events, count_near

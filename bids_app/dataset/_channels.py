@@ -8,8 +8,8 @@ from typing import Any
 
 import mne
 
+from mne_gradart._core import counted
 from mne_gradart.pipeline import settle_channel_types
-from mne_gradart.pipeline.html import counted
 
 from ._sidecars import NA, read_table, to_number
 from ._warn import warn

@@ -11,8 +11,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_gradart.pipeline import CommandError, Exit, annotation_onsets
-from mne_gradart.pipeline.html import counted
+from mne_gradart._commands import CommandError, Exit
+from mne_gradart._core import annotation_onsets, counted
 
 from ._runs import Run
 from ._sidecars import NA, Table, read_json, read_table

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from mne_gradart import fmri
-from mne_gradart.pipeline import CommandError, Exit, Settings, collected_warnings
+from mne_gradart._commands import CommandError, Exit
+from mne_gradart.pipeline import Settings, collected_warnings
 from mne_gradart.timing import ScannerTiming
 
 from ._bold import OF_ONE_RUN, Partner, find_bold

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from mne_gradart._commands import CommandError, Exit
 from mne_gradart.io import recording_files
-from mne_gradart.pipeline import CommandError, Exit
 
 from ._sidecars import check_depth
 

@@ -16,8 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from mne_gradart.pipeline import CommandError, Exit, collected_warnings
-from mne_gradart.provenance import parse_json
+from mne_gradart._commands import CommandError, Exit
+from mne_gradart._core import parse_json
+from mne_gradart.pipeline import collected_warnings
 
 from ._warn import warn
 

@@ -10,8 +10,9 @@ from typing import Any
 
 import mne
 
-from mne_gradart.io import read_recording, recording_files, tsv_text
-from mne_gradart.pipeline import CommandError, Exit
+from mne_gradart._commands import CommandError, Exit
+from mne_gradart._core import tsv_text
+from mne_gradart.io import read_recording, recording_files
 from mne_gradart.provenance import describe_files, json_text
 
 from ._bold import Bold, find_bold

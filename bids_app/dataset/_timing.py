@@ -8,7 +8,8 @@ import mne
 import numpy as np
 
 from mne_gradart import NoGradientArtefactError
-from mne_gradart.pipeline import Settings, annotation_onsets
+from mne_gradart._core import annotation_onsets
+from mne_gradart.pipeline import Settings
 from mne_gradart.timing import ScannerTiming, find_scanner_timing, timing_from_markers
 
 from ._bold import Bold

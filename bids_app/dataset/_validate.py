@@ -14,8 +14,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mne_gradart.pipeline import CommandError, Exit, collected_warnings
-from mne_gradart.pipeline.html import counted
+from mne_gradart._commands import CommandError, Exit
+from mne_gradart._core import counted
+from mne_gradart.pipeline import collected_warnings
 
 from .._console import say
 from ._runs import Run

@@ -6,7 +6,8 @@ from typing import Any
 
 from mne.io.constants import FIFF
 
-from mne_gradart.pipeline import Outcome, other_unit
+from mne_gradart._core import other_unit
+from mne_gradart.pipeline import Outcome
 
 from ..dataset import MNE_TYPES, NA, Rows, bids_type, to_number
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mne_gradart.io import tsv_text
+from mne_gradart._core import tsv_text
 from mne_gradart.pipeline import Outcome
 from mne_gradart.provenance import json_text
 

@@ -6,8 +6,8 @@ from collections import defaultdict
 from contextlib import suppress
 
 from mne_gradart import GradientRecord
+from mne_gradart._core import counted
 from mne_gradart.pipeline import Settings, describe_result
-from mne_gradart.pipeline.html import counted
 from mne_gradart.provenance import read_provenance
 
 from ._output import PIPELINE, Output

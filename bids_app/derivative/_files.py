@@ -13,7 +13,8 @@ from typing import Any
 
 import mne
 
-from mne_gradart.io import publish, tsv_text, write_recording
+from mne_gradart._core import publish, tsv_text
+from mne_gradart.io import write_recording
 from mne_gradart.pipeline import Outcome, describe_result, software_filters
 from mne_gradart.provenance import build_provenance, describe_files, json_text
 

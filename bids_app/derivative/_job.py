@@ -7,8 +7,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from mne_gradart.pipeline import Exit, Settings
-from mne_gradart.provenance import json_text, parse_json
+from mne_gradart._commands import Exit
+from mne_gradart._core import parse_json
+from mne_gradart.pipeline import Settings
+from mne_gradart.provenance import json_text
 
 from ..dataset import FirstImages, Run
 from ._output import Output

@@ -13,9 +13,8 @@ from typing import Any
 
 from filelock import FileLock
 
-from mne_gradart.io import tsv_text
-from mne_gradart.pipeline import CommandError, Exit
-from mne_gradart.provenance import parse_json
+from mne_gradart._commands import CommandError, Exit
+from mne_gradart._core import parse_json, tsv_text
 
 from ..dataset import Run, entities_of, read_table
 

@@ -12,7 +12,8 @@ from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 from mne_gradart import __version__
-from mne_gradart.pipeline import CommandError, Exit, collected_warnings
+from mne_gradart._commands import CommandError, Exit
+from mne_gradart.pipeline import collected_warnings
 from mne_gradart.provenance import describe_files, json_text, read_provenance
 
 from ..dataset import NA, SOURCE, Run, read_json, read_table, warn

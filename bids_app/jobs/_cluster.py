@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 from uuid import uuid4
 
-from mne_gradart.pipeline import CommandError, Exit
+from mne_gradart._commands import CommandError, Exit
 
 from .._console import say
 from ..derivative import Job, Status, save_status

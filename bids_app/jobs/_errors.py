@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import errno
 
-from mne_gradart.pipeline import CommandError, Exit
+from mne_gradart._commands import CommandError, Exit
 
 _NO_ROOM = (errno.EFBIG, errno.ENOSPC, errno.EDQUOT, errno.EROFS)
 

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from mne_gradart import __version__
-from mne_gradart.pipeline import CommandError, Exit, Settings, default_n_jobs, describe_result
-from mne_gradart.pipeline.html import counted
+from mne_gradart._commands import CommandError, Exit, default_n_jobs
+from mne_gradart._core import counted
+from mne_gradart.pipeline import Settings, describe_result
 from mne_gradart.provenance import json_text
 
 from .._console import say

@@ -13,16 +13,9 @@ from typing import Any
 import mne
 
 from mne_gradart import NoGradientArtefactError, Verdict, __version__
-from mne_gradart.pipeline import (
-    CommandError,
-    Exit,
-    Settings,
-    check_space,
-    collected_warnings,
-    failing_as,
-    run_pipeline,
-    voltage_picks,
-)
+from mne_gradart._commands import CommandError, Exit, failing_as
+from mne_gradart._core import voltage_picks
+from mne_gradart.pipeline import Settings, check_space, collected_warnings, run_pipeline
 from mne_gradart.provenance import json_text
 
 from ..dataset import Source, find_imaging, listed_beats, listed_stimuli, open_source

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from markupsafe import Markup
 
-from mne_gradart.pipeline.html import grade_colour, paragraph
+from mne_gradart._core import grade_colour, paragraph
 
 from ._rows import Row, standing
 

@@ -11,10 +11,10 @@ from urllib.parse import quote
 import numpy as np
 from markupsafe import Markup
 
+from mne_gradart._commands import CommandError, Exit
+from mne_gradart._core import Items, bullets, counted, page, paragraph, table, tsv_text
 from mne_gradart.evaluation import quality_meanings
-from mne_gradart.io import tsv_text
-from mne_gradart.pipeline import CommandError, Exit, methods_html, study_paragraphs
-from mne_gradart.pipeline.html import Items, bullets, counted, page, paragraph, table
+from mne_gradart.pipeline import methods_html, study_paragraphs
 from mne_gradart.provenance import json_text
 
 from .._console import say

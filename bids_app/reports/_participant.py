@@ -10,9 +10,8 @@ from urllib.parse import quote
 
 from markupsafe import Markup
 
+from mne_gradart._core import Items, bullets, page, paragraph, parse_json, table
 from mne_gradart.pipeline import Outcome, add_run
-from mne_gradart.pipeline.html import Items, bullets, page, paragraph, table
-from mne_gradart.provenance import parse_json
 
 from ..dataset import Imaging, Run, Source
 from ..derivative import SECTION, Output, Status, load_status, write_text

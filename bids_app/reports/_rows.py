@@ -7,8 +7,8 @@ from typing import Any
 
 from markupsafe import Markup
 
+from mne_gradart._core import badge, table
 from mne_gradart.pipeline import Settings
-from mne_gradart.pipeline.html import badge, table
 from mne_gradart.provenance import read_provenance
 
 from ..dataset import Run

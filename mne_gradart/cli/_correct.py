@@ -11,25 +11,10 @@ from pathlib import Path
 import mne
 
 from .. import Verdict, __version__
-from ..io import (
-    check_absent,
-    planned_files,
-    publish,
-    read_recording,
-    recording_files,
-    staging_folder,
-    write_recording,
-)
-from ..pipeline import (
-    Exit,
-    Settings,
-    check_space,
-    default_n_jobs,
-    failing_as,
-    run_pipeline,
-    settings_from_arguments,
-    settle_channel_types,
-)
+from .._commands import Exit, default_n_jobs, failing_as, settings_from_arguments
+from .._core import check_absent, publish, staging_folder
+from ..io import planned_files, read_recording, recording_files, write_recording
+from ..pipeline import Settings, check_space, run_pipeline, settle_channel_types
 from ..provenance import build_provenance, describe_files, json_text
 from ..timing import ScannerTiming, read_scanner_timing
 from ._fmri import check_power_channels, planned_fmri_files, write_fmri_files

@@ -9,7 +9,8 @@ from typing import Any
 import mne
 
 from .. import fmri
-from ..pipeline import Outcome, voltage_picks
+from .._core import voltage_picks
+from ..pipeline import Outcome
 from ..timing import timing_from_markers
 
 

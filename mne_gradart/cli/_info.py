@@ -7,8 +7,8 @@ from collections import Counter
 
 import mne
 
+from .._commands import Exit, failing_as
 from ..io import read_recording
-from ..pipeline import Exit, failing_as
 from ..timing import find_scanner_timing
 
 _MARKERS_LISTED = 20

@@ -6,7 +6,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from ..pipeline import CommandError, Exit, as_a_command, failing_as, list_steps
+from .._commands import CommandError, Exit, as_a_command, failing_as, list_steps
 from ._parser import build_parser
 
 

@@ -9,7 +9,12 @@ from typing import Any, NoReturn
 from urllib.parse import urlsplit
 
 from .. import __version__
-from ..pipeline import Exit, add_channel_type_argument, add_correction_arguments, add_power_argument
+from .._commands import (
+    Exit,
+    add_channel_type_argument,
+    add_correction_arguments,
+    add_power_argument,
+)
 
 _FORMATS = ".vhdr, .set, .edf, .bdf, .fif, .mff, .cnt, or any other format that MNE reads"
 

@@ -15,15 +15,9 @@ import mne
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .._commands import CommandError, Exit, failing_as, parse_channel_types
 from ..io import read_recording
-from ..pipeline import (
-    CommandError,
-    Exit,
-    Settings,
-    failing_as,
-    parse_channel_types,
-    settle_channel_types,
-)
+from ..pipeline import Settings, settle_channel_types
 from ..realtime import (
     LSLOutlet,
     OnlineCorrector,

@@ -15,6 +15,8 @@ import mne
 import numpy as np
 
 from .. import Step
+from .._commands import list_steps
+from .._core import voltage_picks
 from ..cleanup import CLEANUPS
 from ..io import read_recording
 from ..io.matlab import (
@@ -29,15 +31,7 @@ from ..io.matlab import (
     write_float32,
 )
 from ..methods import METHODS
-from ..pipeline import (
-    Outcome,
-    Settings,
-    check_space,
-    collected_warnings,
-    list_steps,
-    run_pipeline,
-    voltage_picks,
-)
+from ..pipeline import Outcome, Settings, check_space, collected_warnings, run_pipeline
 from ..pulse import PULSE_METHODS, find_heartbeats
 from ._request import Options, gradient_settings, motion_settings, pulse_settings
 

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from .. import __version__
-from ..io import staging_folder
+from .._core import staging_folder
 
 _SOURCE = Path(__file__).with_name("plugin")
 _MAIN_FILE = "eegplugin_gradart.m"

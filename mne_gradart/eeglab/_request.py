@@ -9,9 +9,10 @@ from typing import Any
 import mne
 
 from .. import Option, Step
+from .._commands import parse_responses, parse_step
 from ..io.matlab import Value, as_numbers, as_struct, as_text
 from ..methods import METHODS
-from ..pipeline import Settings, parse_responses, parse_step
+from ..pipeline import Settings
 from ..pulse import PULSE_METHODS
 
 _SWITCH = Option("", bool)

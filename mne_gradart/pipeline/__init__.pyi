@@ -1,18 +1,5 @@
-from . import html as html
-from ._arguments import add_channel_type_argument as add_channel_type_argument
-from ._arguments import add_correction_arguments as add_correction_arguments
-from ._arguments import add_power_argument as add_power_argument
-from ._arguments import default_n_jobs as default_n_jobs
-from ._arguments import list_steps as list_steps
-from ._arguments import parse_channel_types as parse_channel_types
-from ._arguments import parse_responses as parse_responses
-from ._arguments import parse_step as parse_step
-from ._arguments import settings_from_arguments as settings_from_arguments
 from ._bibliography import references as references
 from ._channel_types import settle_channel_types as settle_channel_types
-from ._exit import CommandError as CommandError
-from ._exit import Exit as Exit
-from ._exit import failing_as as failing_as
 from ._methods_text import describe_result as describe_result
 from ._methods_text import methods_paragraph as methods_paragraph
 from ._methods_text import software_filters as software_filters
@@ -20,11 +7,6 @@ from ._methods_text import study_paragraphs as study_paragraphs
 from ._outcome import Mark as Mark
 from ._outcome import Outcome as Outcome
 from ._outcome import marks_of as marks_of
-from ._process import as_a_command as as_a_command
-from ._recording import annotation_onsets as annotation_onsets
-from ._recording import other_unit as other_unit
-from ._recording import set_channel_roles as set_channel_roles
-from ._recording import voltage_picks as voltage_picks
 from ._report import add_run as add_run
 from ._report import methods_html as methods_html
 from ._report import write_report as write_report
@@ -32,4 +14,5 @@ from ._resample import Resampling as Resampling
 from ._run import check_space as check_space
 from ._run import collected_warnings as collected_warnings
 from ._run import run_pipeline as run_pipeline
+from ._settings import ROLES as ROLES
 from ._settings import Settings as Settings

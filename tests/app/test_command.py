@@ -26,7 +26,7 @@ from bids_app._parser import build_parser
 from bids_app.cli import main
 from bids_app.dataset import _validate
 from mne_gradart import __version__
-from mne_gradart.pipeline import Exit
+from mne_gradart._commands import Exit
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 

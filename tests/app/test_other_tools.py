@@ -25,8 +25,8 @@ from truth import fidelity
 from bids_app.cli import main
 from bids_app.dataset._validate import find_validator, validator_errors
 from mne_gradart import __version__
+from mne_gradart._commands import Exit
 from mne_gradart.io import write_recording
-from mne_gradart.pipeline import Exit
 
 
 def warnings_of(out):

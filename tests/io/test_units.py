@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat, savemat
 
 from mne_gradart import correct_gradient, correct_pulse, find_scanner_timing
+from mne_gradart._core import other_unit
 from mne_gradart.cli import main as gradart
 from mne_gradart.io import read_recording, write_recording
-from mne_gradart.pipeline import other_unit, settle_channel_types
+from mne_gradart.pipeline import settle_channel_types
 
 UNITS = ["ARU", "mg", "uS", "µS", "degC", "%", "mmHg", "bpm"]
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from truth import fidelity
 
 from mne_gradart import simulate_recording
+from mne_gradart._commands import add_correction_arguments, settings_from_arguments
 from mne_gradart.cleanup import CLEANUPS
 from mne_gradart.io import read_recording, write_recording
 from mne_gradart.methods import METHODS
 from mne_gradart.pipeline import methods_paragraph, references
-from mne_gradart.pipeline._arguments import add_correction_arguments, settings_from_arguments
 from mne_gradart.pipeline._resample import Resampling, resample
 from mne_gradart.pipeline._run import run_pipeline
 from mne_gradart.pipeline._settings import Settings

@@ -8,9 +8,9 @@ import pytest
 from edits import rebuilt, small
 from numpy.testing import assert_allclose
 
+from mne_gradart._core import Items
 from mne_gradart.io import read_recording, write_recording
 from mne_gradart.pipeline import Settings, add_run, run_pipeline
-from mne_gradart.pipeline.html import Items
 
 FLAT = np.arange(8, 43, 5)  # seconds
 

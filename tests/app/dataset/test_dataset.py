@@ -7,7 +7,7 @@ from app.studies import add_bold, folder_of, put
 
 from bids_app.dataset._bold import find_bold
 from bids_app.dataset._runs import Run, find_runs
-from mne_gradart.pipeline import CommandError, Exit
+from mne_gradart._commands import CommandError, Exit
 
 NAMES = [
     "sub-01_ses-a_task-rest_run-01",

@@ -21,7 +21,7 @@ from app.studies import (
 )
 from truth import fidelity
 
-from mne_gradart.pipeline import Exit
+from mne_gradart._commands import Exit
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 TRIGGERS = trigger_times()

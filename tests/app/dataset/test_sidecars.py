@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from bids_app.dataset import _sidecars
 from bids_app.dataset._sidecars import read_json, read_table
-from mne_gradart.io import tsv_text
-from mne_gradart.pipeline import CommandError, Exit
+from mne_gradart._commands import CommandError, Exit
+from mne_gradart._core import tsv_text
 
 CLEAN = "onset\tduration\ttrial_type\n0.5\t0\tTr/T  1\n2.25\tn/a\tcafé\n"
 KNOWN = ("duration", "trial_type")

@@ -20,7 +20,8 @@ from app.studies import (
 from numpy.testing import assert_allclose
 
 from bids_app.dataset import find_runs, open_source
-from mne_gradart.pipeline import CommandError, Exit, collected_warnings
+from mne_gradart._commands import CommandError, Exit
+from mne_gradart.pipeline import collected_warnings
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 TIMES = np.array([2.113, 5.907, 9.431, 16.019])

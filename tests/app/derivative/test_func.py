@@ -28,8 +28,8 @@ from nilearn.glm.first_level import FirstLevelModel, compute_regressor
 from numpy.testing import assert_allclose
 
 from bids_app.dataset._validate import validator_errors
+from mne_gradart._commands import Exit
 from mne_gradart.cli import main as gradart
-from mne_gradart.pipeline import Exit
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 ON, SPIKES = simulated().volume_onsets, np.array([7.31, 11.9])

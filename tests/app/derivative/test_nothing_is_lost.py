@@ -19,8 +19,8 @@ from app.studies import (
 
 from bids_app.cli import main
 from bids_app.dataset import _validate
+from mne_gradart._commands import Exit
 from mne_gradart.io import read_recording
-from mne_gradart.pipeline import Exit
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 

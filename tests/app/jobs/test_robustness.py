@@ -20,7 +20,7 @@ from filelock import FileLock
 from bids_app.derivative import Output
 from bids_app.derivative import _files as _derivative
 from bids_app.jobs import _cluster, _worker
-from mne_gradart.pipeline import Exit
+from mne_gradart._commands import Exit
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 posix = pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")

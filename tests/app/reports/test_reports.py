@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 
 from bids_app.reports._group import find_outliers
 from bids_app.reports._rows import worst_first
-from mne_gradart.pipeline import Exit
+from mne_gradart._commands import Exit
 
 # Were it taken for HTML, it would add an element; for a formula, the figure would fail.
 ODD = "<b id=odd>$\\x$"

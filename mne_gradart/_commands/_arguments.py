@@ -13,8 +13,8 @@ from typing import Any
 from ..gradient import PREFIT
 from ..gradient.cleanup import CLEANUPS
 from ..gradient.methods import METHODS
+from ..pipeline import ROLES, Settings
 from ..pulse import PULSE_METHODS
-from ._settings import ROLES, Settings
 
 _MOST_JOBS = 8
 _STEP = "NAME[:KEY=VALUE,...]"

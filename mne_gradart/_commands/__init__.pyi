@@ -1,0 +1,13 @@
+from ._arguments import add_channel_type_argument as add_channel_type_argument
+from ._arguments import add_correction_arguments as add_correction_arguments
+from ._arguments import add_power_argument as add_power_argument
+from ._arguments import default_n_jobs as default_n_jobs
+from ._arguments import list_steps as list_steps
+from ._arguments import parse_channel_types as parse_channel_types
+from ._arguments import parse_responses as parse_responses
+from ._arguments import parse_step as parse_step
+from ._arguments import settings_from_arguments as settings_from_arguments
+from ._exit import CommandError as CommandError
+from ._exit import Exit as Exit
+from ._exit import failing_as as failing_as
+from ._process import as_a_command as as_a_command
