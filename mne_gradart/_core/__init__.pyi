@@ -20,8 +20,6 @@ from ._json import check_version as check_version
 from ._json import json_text as json_text
 from ._json import parse_json as parse_json
 from ._json import plain as plain
-from ._json import read_json as read_json
-from ._json import save_json as save_json
 from ._mne import BRAIN_TYPES as BRAIN_TYPES
 from ._mne import SKIP as SKIP
 from ._mne import annotate as annotate
@@ -49,9 +47,13 @@ from ._page import Items as Items
 from ._page import page as page
 from ._parallel import check_n_jobs as check_n_jobs
 from ._parallel import map_channels as map_channels
+from ._record import Record as Record
+from ._record import read_record as read_record
 from ._reference import keeping_the_reference as keeping_the_reference
 from ._scratch import scratch_array as scratch_array
 from ._spans import covered as covered
+from ._spans import group_spans as group_spans
+from ._spans import merge_spans as merge_spans
 from ._spans import to_samples as to_samples
 from ._spans import true_runs as true_runs
 from ._staging import check_absent as check_absent

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import mne
 
 from ._mne import annotate
+from ._spans import group_spans, merge_spans
 
 _NAMED = 5  # channels or stretches in a message
 
@@ -34,12 +35,12 @@ def flag_faults(raw: mne.io.BaseRaw, faults: Iterable[Fault], *, join: bool) -> 
     warnings = []
     for (label, cause), found in by_kind.items():
         # A channel marked bad is left out of analyses anyway, and must not cost the others' epochs.
-        spans = _merged([fault for fault in found if fault.channel not in raw.info["bads"]], join)
-        for start, stop, names in spans:
+        spans = _shared([fault for fault in found if fault.channel not in raw.info["bads"]], join)
+        for (start, stop), names in spans.items():
             named = [] if None in names else [name for name in raw.ch_names if name in names]
             annotate(raw, start, stop, label, named)
         channels = list(dict.fromkeys(f.channel for f in found if f.channel is not None))
-        stretches = [span[:2] for span in _merged(found, join=True)]
+        stretches = merge_spans([(fault.start, fault.stop) for fault in found])
         seconds = sum(stop - start for start, stop in stretches)
         action = f"See the {label} annotations." if spans else "These channels are marked bad."
         warnings.append(
@@ -65,14 +66,15 @@ def some_of(items: Sequence[str]) -> str:
     return ", ".join(items[:_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
-def _merged(faults: list[Fault], join: bool) -> list[tuple[float, float, set[str | None]]]:
-    spans: list[tuple[float, float, set[str | None]]] = []
-    for fault in sorted(faults, key=lambda fault: (fault.start, fault.stop)):
-        if spans and (
-            fault.start <= spans[-1][1] if join else (fault.start, fault.stop) == spans[-1][:2]
-        ):
-            start, stop, names = spans.pop()
-            spans.append((start, max(stop, fault.stop), names | {fault.channel}))
-        else:
-            spans.append((fault.start, fault.stop, {fault.channel}))
-    return spans
+def _shared(faults: list[Fault], join: bool) -> dict[tuple[float, float], set[str | None]]:
+    """The span of each annotation, and its channels."""
+    channels = defaultdict(set)
+    for fault in faults:
+        channels[fault.start, fault.stop].add(fault.channel)
+    spans = sorted(channels)
+    if not join:
+        return {span: channels[span] for span in spans}
+    return {
+        (start, stop): {name for member in members for name in channels[spans[member]]}
+        for start, stop, members in group_spans(spans)
+    }

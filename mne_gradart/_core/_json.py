@@ -1,17 +1,12 @@
-"""Strict JSON, and files of it."""
+"""Strict JSON."""
 
 from __future__ import annotations
 
 import json
 import math
-import os
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Any, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
-from ._staging import check_absent, publish, staging_folder
-
-Stored = TypeVar("Stored")
 _DEEPEST = 100  # levels: copying or writing a value takes a frame of the stack for each
 
 
@@ -47,25 +42,6 @@ def plain(value: Any) -> Any:
 def json_text(value: Any) -> str:
     """Strict, indented JSON in ASCII, so that no editor or code page can spoil it."""
     return json.dumps(plain(value), indent=2, allow_nan=False) + "\n"
-
-
-def save_json(value: Any, fname: str | os.PathLike[str], overwrite: bool) -> None:
-    """Write a file that appears whole or not at all."""
-    path = Path(fname)
-    if not overwrite:
-        check_absent([path])
-    with staging_folder(path) as folder:
-        (folder / path.name).write_text(json_text(value), encoding="utf-8")
-        publish([folder / path.name], path.parent)
-
-
-def read_json(fname: str | os.PathLike[str], build: Callable[[Any], Stored], what: str) -> Stored:
-    """Build an object from a file, in any encoding of JSON. `what` says what it should be."""
-    try:
-        return build(parse_json(Path(fname).read_bytes()))
-    except (ValueError, LookupError, TypeError) as error:
-        cause = error if isinstance(error, ValueError) else repr(error)
-        raise ValueError(f"{fname} is not {what}: {cause}") from error
 
 
 def check_version(values: Mapping[str, Any], newest: int, what: str) -> None:

@@ -12,7 +12,7 @@ import mne
 import numpy as np
 import scipy
 
-from .._core import BRAIN_TYPES, Array, find_breaks, good_eeg, samples_of, true_runs
+from .._core import BRAIN_TYPES, Array, find_breaks, good_eeg, merge_spans, samples_of, true_runs
 from .._signal import TINY, cached_blocks
 from ..timing import Grid, Scan
 
@@ -113,10 +113,4 @@ def borne_out(jolts: Array, changes: Array, scans: Sequence[tuple[float, float]]
 
 def joined(spans: Array) -> list[tuple[float, float]]:
     """The movements, each once."""
-    found: list[tuple[float, float]] = []
-    for start, stop in sorted(np.maximum(spans, 0).round(3).tolist()):
-        if found and start < found[-1][1] + _ONE_MOVEMENT:
-            start, earlier = found.pop()
-            stop = max(stop, earlier)
-        found.append((start, stop))
-    return found
+    return merge_spans(np.maximum(spans, 0).round(3).tolist(), _ONE_MOVEMENT)

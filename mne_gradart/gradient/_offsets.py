@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._core import Array, Chosen, Fault, find_breaks, map_channels, samples_of
+from .._core import Array, Chosen, Fault, find_breaks, group_spans, map_channels, samples_of
 from ..timing import ScannerTiming
 from ._faults import NO_MEASUREMENT, as_faults, samples_at_fault
 from .model import NEAR, Offset, Trace, choose_offsets, find_pair
@@ -120,17 +120,16 @@ def stretches(raw: mne.io.BaseRaw, timing: ScannerTiming) -> list[Stretch]:
     """Each takes in the untimed artefact beside its scans."""
     breaks = np.r_[0, find_breaks(raw), raw.n_times]
     joins = breaks / timing.sfreq
-    spans = [(*scan.gradients, [number]) for number, scan in enumerate(timing.scans)]
-    joined: list[tuple[float, float, list[int]]] = []
-    for start, stop, scans in sorted(spans + [(*span, []) for span in timing.untimed]):
-        if joined and start < joined[-1][1] + _PAUSE:
-            before = joined[-1]
-            if not np.any((joins > before[0] + _PAUSE) & (joins < stop - _PAUSE)):
-                joined[-1] = before[0], max(before[1], stop), before[2] + scans
-                continue
-        joined.append((start, stop, scans))
+
+    def is_unbroken(start: float, stop: float) -> bool:
+        return not np.any((joins > start + _PAUSE) & (joins < stop - _PAUSE))
+
+    spans = [*(scan.gradients for scan in timing.scans), *timing.untimed]
     found = []
-    for start, stop, scans in (span for span in joined if span[2]):
+    for start, stop, members in group_spans(spans, _PAUSE, is_unbroken):
+        scans = [number for number in members if number < len(timing.scans)]
+        if not scans:
+            continue
         part = slice(*breaks[np.searchsorted(joins, (start + stop) / 2) - 1 :][:2])
         onsets = timing.volume_onsets
         onsets = onsets[(onsets > start + 2 * NEAR) & (onsets < stop - 2 * NEAR)]

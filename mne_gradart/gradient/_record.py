@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .._core import Chosen, check_version, read_json, restore_step, save_json
+from .._core import Chosen, Record, read_record, restore_step
 from ..timing import ScannerTiming, Stimuli
 from ._findings import Findings
 from ._recipe import stored_prefit
@@ -15,11 +15,9 @@ from ._step import Prefit
 from .cleanup import CLEANUPS, Cleanup
 from .methods import METHODS, Method
 
-_FORMAT_VERSION = 1
-
 
 @dataclass(frozen=True, repr=False)
-class GradientRecord:
+class GradientRecord(Record):
     """The timing, steps and automatic choices behind a corrected recording.
 
     Attributes
@@ -89,18 +87,6 @@ class GradientRecord:
             stimuli=tuple(map(Stimuli.from_dict, values.get("stimuli", ()))),
         )
 
-    def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the record to a JSON file, which `read_gradient_record` opens.
-
-        Parameters
-        ----------
-        fname : path-like
-            The file.
-        overwrite : bool
-            Whether to replace a file of that name.
-        """
-        save_json({"format_version": _FORMAT_VERSION, **self.to_dict()}, fname, overwrite)
-
     def __repr__(self) -> str:
         steps = " + ".join(step.name for step in (self.method, *self.cleanup))
         return (
@@ -121,9 +107,4 @@ def read_gradient_record(fname: str | os.PathLike[str]) -> GradientRecord:
     -------
     record : GradientRecord
     """
-    return read_json(fname, _restore, "what GradientRecord.save writes")
-
-
-def _restore(values: dict[str, Any]) -> GradientRecord:
-    check_version(values, _FORMAT_VERSION, "This record")
-    return GradientRecord.from_dict(values)
+    return read_record(GradientRecord, fname)

@@ -10,13 +10,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import mne
 import numpy as np
 
-from .._core import Array, check_version, on_screen, plain, read_json, save_json
+from .._core import Array, Record, on_screen, plain, read_record
 from ._figure import draw_motion
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_FORMAT_VERSION = 1
 
 
 class Line(NamedTuple):
@@ -36,7 +34,7 @@ class Cost(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MotionRecord:
+class MotionRecord(Record):
     """What a motion correction did, and what it cost.
 
     Attributes
@@ -105,18 +103,6 @@ class MotionRecord:
         named = {key: [one._asdict() for one in values[key]] for key in ("lines", "bands")}
         return plain(values | named)
 
-    def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the record to a JSON file, which `read_motion_record` opens.
-
-        Parameters
-        ----------
-        fname : path-like
-            The file.
-        overwrite : bool
-            Whether to replace a file of that name.
-        """
-        save_json({"format_version": _FORMAT_VERSION, **self.to_dict()}, fname, overwrite)
-
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> MotionRecord:
         """Rebuild the record from what `to_dict` gave."""
@@ -153,9 +139,4 @@ def read_motion_record(fname: str | os.PathLike[str]) -> MotionRecord:
     -------
     record : MotionRecord
     """
-    return read_json(fname, _restore, "what MotionRecord.save writes")
-
-
-def _restore(values: dict[str, Any]) -> MotionRecord:
-    check_version(values, _FORMAT_VERSION, "This record")
-    return MotionRecord.from_dict(values)
+    return read_record(MotionRecord, fname)

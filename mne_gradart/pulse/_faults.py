@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import mne
 import numpy as np
 
-from .._core import Array, Fault
+from .._core import Array, Fault, merge_spans
 from ._problem import Problem
 
 # What each kind of fault means to the user. Its annotation is BAD_pulse_<kind>.
@@ -39,10 +39,4 @@ def unusable_samples(raw: mne.io.BaseRaw, problem: Problem) -> list[Fault]:
 
 
 def _joined(stretches: Array) -> list[tuple[float, float]]:
-    joined: list[tuple[float, float]] = []
-    for start, stop in sorted(stretches.tolist()):
-        if joined and start - joined[-1][1] < _JOIN:
-            start, earlier_stop = joined.pop()
-            stop = max(stop, earlier_stop)
-        joined.append((start, stop))
-    return joined
+    return merge_spans(stretches.tolist(), _JOIN)

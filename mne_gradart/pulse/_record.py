@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._core import Array, Chosen, Origin, check_version, read_json, restore_step, save_json
+from .._core import Array, Chosen, Origin, Record, read_record, restore_step
 from ._base import PulseMethod
 from .beats import HEARTBEAT, plot_heartbeats
 from .methods import PULSE_METHODS
@@ -18,11 +18,9 @@ from .methods import PULSE_METHODS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FORMAT_VERSION = 1
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PulseRecord:
+class PulseRecord(Record):
     """What a pulse correction did.
 
     Attributes
@@ -104,18 +102,6 @@ class PulseRecord:
             patterns=np.reshape(values.get("patterns", ()), (-1, len(values["channels"]))),
         )
 
-    def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the record to a JSON file, which `read_pulse_record` opens.
-
-        Parameters
-        ----------
-        fname : path-like
-            The file.
-        overwrite : bool
-            Whether to replace a file of that name.
-        """
-        save_json({"format_version": _FORMAT_VERSION, **self.to_dict()}, fname, overwrite)
-
     def __repr__(self) -> str:
         beats = f"{self.beats.size} beats from {self.beats_from}" if self.beats.size else "no beats"
         return (
@@ -136,9 +122,4 @@ def read_pulse_record(fname: str | os.PathLike[str]) -> PulseRecord:
     -------
     record : PulseRecord
     """
-    return read_json(fname, _restore, "what PulseRecord.save writes")
-
-
-def _restore(values: dict[str, Any]) -> PulseRecord:
-    check_version(values, _FORMAT_VERSION, "This record")
-    return PulseRecord.from_dict(values)
+    return read_record(PulseRecord, fname)

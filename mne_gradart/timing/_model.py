@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -14,18 +15,18 @@ from .._core import (
     Array,
     Option,
     Origin,
+    Record,
     check_version,
+    merge_spans,
     on_screen,
     parse_json,
-    read_json,
-    save_json,
+    read_record,
 )
 
 if TYPE_CHECKING:
     import mne
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
 TR_LIMITS = Option(
     "the repetition time in seconds", float, minimum=0.02, maximum=60, choices=(None,)
 )
@@ -170,7 +171,7 @@ class Scan:
 
 
 @dataclass(frozen=True, repr=False)
-class ScannerTiming:
+class ScannerTiming(Record):
     """Every scan in a recording, as `find_scanner_timing` found it.
 
     Attributes
@@ -212,12 +213,10 @@ class ScannerTiming:
     def rest_spans(self, margin: float = 0.5) -> list[Span]:
         """The spans, in seconds, that lie at least `margin` from any scanner artefact."""
         scans = [(scan.start, scan.stop) for scan in self.scans]
-        busy = sorted([*scans, *self.untimed, *self.announced])
-        spans, start = [], 0.0
-        for begin, end in busy:
-            spans.append((start, begin - margin))
-            start = max(start, end + margin)
-        spans.append((start, self.n_times / self.sfreq))
+        busy = merge_spans([*scans, *self.untimed, *self.announced])
+        begins = [0.0, *(max(0.0, stop + margin) for _, stop in busy)]
+        ends = [*(start - margin for start, _ in busy), self.n_times / self.sfreq]
+        spans = zip(begins, ends, strict=True)
         return [(begin, end) for begin, end in spans if end > begin]
 
     def to_annotations(self) -> mne.Annotations:
@@ -272,22 +271,10 @@ class ScannerTiming:
                 "after cropping or resampling."
             )
 
-    def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the timing to a JSON file, which `read_scanner_timing` opens.
-
-        Parameters
-        ----------
-        fname : path-like
-            The file.
-        overwrite : bool
-            Whether to replace a file of that name.
-        """
-        save_json(self.to_dict(), fname, overwrite)
-
     def to_dict(self) -> dict[str, Any]:
         """The timing as plain values, ready for JSON."""
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": self._format_version,
             "sfreq": self.sfreq,
             "n_times": self.n_times,
             "first_samp": self.first_samp,
@@ -298,10 +285,10 @@ class ScannerTiming:
         }
 
     @classmethod
-    def from_dict(cls, values: dict[str, Any]) -> ScannerTiming:
+    def from_dict(cls, values: Mapping[str, Any]) -> ScannerTiming:
         """Rebuild the timing from what `to_dict` gave."""
         try:
-            check_version(values, FORMAT_VERSION, "This timing")
+            check_version(values, cls._format_version, "This timing")
             return cls(
                 scans=tuple(Scan(**scan) for scan in values["scans"]),
                 sfreq=values["sfreq"],
@@ -348,4 +335,4 @@ def read_scanner_timing(fname: str | os.PathLike[str]) -> ScannerTiming:
     timing : ScannerTiming
     """
     what = "what `gradart info --json` prints, or ScannerTiming.save writes"
-    return read_json(fname, ScannerTiming.from_dict, what)
+    return read_record(ScannerTiming, fname, what)
