@@ -278,7 +278,7 @@ def _vote(series: Series, run: BoldRun) -> tuple[int, str, bool] | str:
     elif series.has_start:
         hints["the start of the scan"] = user
     if run.discarded_by_scanner is not None and series.has_start:
-        told = sure if series.scan.sources.get("slice_times") != "markers" else hints
+        told = sure if series.scan.has_artefact else hints
         told["the sidecar's discarded volumes"] = run.discarded_by_scanner + user
     claims = hints | sure
     if run.n_images is not None and series.has_end:

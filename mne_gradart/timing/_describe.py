@@ -13,7 +13,7 @@ from ._candidates import FEWEST_VOLUMES, Hints, same_tr
 from ._guide import Guide
 from ._markers import Lock, Markers
 from ._match import nearest
-from ._model import ASSUMED, GATED, Scan, Span
+from ._model import ASSUMED, Scan, Span
 from ._scans import Found
 
 _LEAD_IN, _TAIL = (
@@ -180,7 +180,10 @@ def _scan(run: Found, limits: list[float], sfreq: float, hints: Hints, notes: No
         notes.warn(f"{where}: {' '.join(doubts)}")
     if run.clock != "steady":
         notes.repairs.append(f"{where}: the TR is not constant, so each volume is timed by itself.")
-    nominal, drift_source = (None, GATED) if run.clock == "gated" else _nominal_tr(tr, hints)
+    is_gated = run.clock == "gated"
+    nominal, drift_source = (
+        (None, "unknown: the scan is gated") if is_gated else _nominal_tr(tr, hints)
+    )
     start, stop = round(max(run.start, limits[0])), round(min(run.stop, limits[1]))
     return Scan(
         start=max(start - round(_LEAD_IN * sfreq), round(limits[0])) / sfreq,
@@ -200,6 +203,9 @@ def _scan(run: Found, limits: list[float], sfreq: float, hints: Hints, notes: No
         },
         cycle=run.cycle,
         stretches=run.clock == "wandering",
+        markers=lock.markers.names if lock else (),
+        is_gated=is_gated,
+        has_true_volumes=run.tr_source != ASSUMED,
     )
 
 
@@ -218,6 +224,7 @@ def _with_lone_marker(scan: Scan, markers: list[Markers], sfreq: float) -> Scan:
                     artefact_delay=scan.artefact_delay + late,
                     n_dummies=int(number),
                     sources={**scan.sources, "volume_onsets": source},
+                    markers=named.names,
                 )
     return scan
 

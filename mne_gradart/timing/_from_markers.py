@@ -65,7 +65,18 @@ def _scans(markers: Markers, raw: mne.io.BaseRaw, tr: float | None) -> list[Scan
         if tr is None or same_tr(own, tr):
             span = max(float(onsets[0]), 0), min(float(onsets[-1]) + own, length)
             sources = {"volume_onsets": f"the markers '{markers.name}'", "slice_times": "markers"}
-            scans.append(Scan(*span, span, onsets, own, np.zeros(1), sources=sources))
+            scans.append(
+                Scan(
+                    *span,
+                    span,
+                    onsets,
+                    own,
+                    np.zeros(1),
+                    sources=sources,
+                    markers=markers.names,
+                    has_artefact=False,
+                )
+            )
     return scans
 
 

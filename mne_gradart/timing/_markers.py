@@ -10,7 +10,6 @@ import numpy as np
 from .._core import Array, Event, annotation_onsets, is_break, is_even, stim_events
 from ._events import Stimuli
 from ._match import nearest
-from ._model import BY_TURNS
 from ._names import called, is_clock_name, is_scanner_name
 
 _LEAST_IN_STEP = 0.7  # share of the markers within a scan
@@ -24,6 +23,12 @@ class Markers:
     name: str
     samples: Array
     insisted: bool = False
+    by_turns: tuple[str, ...] = ()  # the names of two kinds that alternate, and count as one
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """As the recording has them."""
+        return self.by_turns or (self.name,)
 
     @property
     def credit(self) -> int:
@@ -71,16 +76,18 @@ def recorded_events(raw: mne.io.BaseRaw) -> list[Stimuli]:
 def collect_markers(raw: mne.io.BaseRaw, event: Event) -> list[Markers]:
     """Every annotation description and stim code; or only `event`."""
     found = {one.name: np.array(one.onsets) * raw.info["sfreq"] for one in recorded_events(raw)}
+    pairs = []
     for on, off in [(name, name[:-2] + "off") for name in found if name.lower().endswith("on")]:
         off = next((name for name in found if name.lower() == off.lower()), "")
         if off and event is None and is_even(both := np.sort(np.r_[found[on], found[off]])):
-            found[on + BY_TURNS + off] = both
+            pairs.append(Markers(f"{on} | {off}", both, by_turns=(on, off)))
             del found[on], found[off]
     if event is None:
+        kinds = [*(Markers(name, at) for name, at in found.items()), *pairs]
         return [
-            Markers(name, at)
-            for name, at in found.items()
-            if not name.lower().startswith("bad") and not is_break(name)
+            one
+            for one in kinds
+            if not one.name.lower().startswith("bad") and not is_break(one.name)
         ]
     events = event if isinstance(event, list | tuple) else [event]
     remedy = "leave event out to have the scanner found from the signal"

@@ -7,7 +7,7 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .._core import (
     parse_json,
     read_record,
 )
+from ._migration import from_format_1
 
 if TYPE_CHECKING:
     import mne
@@ -31,8 +32,7 @@ TR_LIMITS = Option(
     "the repetition time in seconds", float, minimum=0.02, maximum=60, choices=(None,)
 )
 VOLUME, DUMMY_VOLUME = "scanner_volume", "scanner_dummy_volume"
-ASSUMED, GATED = "assumed", "unknown: the scan is gated"  # sources of a TR, and of a drift
-BY_TURNS = " | "  # between the names of markers that alternate
+ASSUMED = "assumed"  # the source of a TR that nothing shows
 Span = tuple[float, float]
 
 
@@ -59,13 +59,22 @@ class Scan:
     n_dummies : int
         Volumes before the first marker; all of them in a reference scan beside the run.
     sources : dict
-        Where ``"volume_onsets"``, ``"tr"``, ``"slice_times"`` and ``"drift_ppm"`` came from.
+        Where ``"volume_onsets"``, ``"tr"``, ``"slice_times"`` and ``"drift_ppm"`` came from,
+        in words for a reader.
     cycle : int
         The number of volumes after which the artefact repeats: 2 for the label and control of
         arterial spin labelling. The artefact's period is ``cycle * tr``.
     stretches : bool
         Whether `slice_times` stretch with each volume's own length, as when the clocks wander.
         In a gated scan they do not.
+    markers : tuple of str
+        The names of the scanner's markers that the scan follows.
+    is_gated : bool
+        Whether each volume waits for a heartbeat.
+    has_true_volumes : bool
+        False if groups of slices stand in for the volumes.
+    has_artefact : bool
+        False if markers alone showed the scan, so that volumes without one went unseen.
     """
 
     start: float
@@ -80,8 +89,15 @@ class Scan:
     sources: dict[str, str] = field(default_factory=dict)
     cycle: int = 1
     stretches: bool = False
+    markers: tuple[str, ...] = ()
+    is_gated: bool = False
+    has_true_volumes: bool = True
+    has_artefact: bool = True
 
     def __post_init__(self) -> None:
+        if isinstance(self.markers, str):
+            raise TypeError(f"markers must be a list of names, got {self.markers!r}.")
+        object.__setattr__(self, "markers", tuple(self.markers))
         object.__setattr__(self, "gradients", tuple(map(float, self.gradients)))
         for name in ("volume_onsets", "slice_times"):
             times = np.array(getattr(self, name), dtype=float)
@@ -127,22 +143,6 @@ class Scan:
         if self.stretches and self.n_volumes > 1:
             rates = np.pad(np.diff(self.volume_onsets) / self.tr, (0, 1), "edge")
         return self.volume_onsets[:, None] + rates[:, None] * self.slice_times
-
-    @property
-    def markers(self) -> tuple[str, ...]:
-        """The names of the scanner's markers that the scan follows."""
-        told = self.sources.get("volume_onsets", "").partition("the markers ")[2]
-        return tuple(told[1:-1].split(BY_TURNS)) if told else ()
-
-    @property
-    def is_gated(self) -> bool:
-        """Whether each volume waits for a heartbeat."""
-        return self.sources.get("drift_ppm") == GATED
-
-    @property
-    def has_true_volumes(self) -> bool:
-        """False if groups of slices stand in for the volumes."""
-        return self.sources.get("tr") != ASSUMED
 
     @property
     def volume_labels(self) -> list[str]:
@@ -197,6 +197,7 @@ class ScannerTiming(Record):
     untimed: tuple[Span, ...] = ()
     _origin: Origin = field(default=Origin(), compare=False)
     announced: tuple[Span, ...] = ()
+    _format_version: ClassVar[int] = 2
 
     def __post_init__(self) -> None:
         if not self.scans:
@@ -286,9 +287,11 @@ class ScannerTiming(Record):
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> ScannerTiming:
-        """Rebuild the timing from what `to_dict` gave."""
+        """Rebuild the timing from what `to_dict` gave, in this release or an earlier one."""
         try:
             check_version(values, cls._format_version, "This timing")
+            if values["format_version"] == 1:
+                values = from_format_1(values)
             return cls(
                 scans=tuple(Scan(**scan) for scan in values["scans"]),
                 sfreq=values["sfreq"],
@@ -296,7 +299,7 @@ class ScannerTiming(Record):
                 first_samp=values["first_samp"],
                 repairs=tuple(values["repairs"]),
                 untimed=tuple((start, stop) for start, stop in values["untimed"]),
-                announced=tuple((start, stop) for start, stop in values.get("announced", ())),
+                announced=tuple((start, stop) for start, stop in values["announced"]),
             )
         except (KeyError, TypeError) as error:
             raise ValueError(

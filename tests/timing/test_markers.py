@@ -175,7 +175,7 @@ def test_repr_and_json(truth):
     values = json.loads(timing.to_json())
     assert ScannerTiming.from_dict(values) == timing
     with pytest.raises(ValueError, match="Upgrade"):
-        ScannerTiming.from_dict(values | {"format_version": 2})
+        ScannerTiming.from_dict(values | {"format_version": 3})
     with pytest.raises(ValueError, match="no scanner timing"):
         ScannerTiming.from_json("{}")
 
