@@ -20,6 +20,10 @@ from ._json import check_version as check_version
 from ._json import json_text as json_text
 from ._json import parse_json as parse_json
 from ._json import plain as plain
+from ._kinds import BODY_TYPES as BODY_TYPES
+from ._kinds import VAGUE_TYPES as VAGUE_TYPES
+from ._kinds import channel_kind as channel_kind
+from ._kinds import channel_kinds as channel_kinds
 from ._mne import BRAIN_TYPES as BRAIN_TYPES
 from ._mne import SKIP as SKIP
 from ._mne import annotate as annotate

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -10,7 +9,7 @@ import mne
 import numpy as np
 import scipy
 
-from .._core import Array, other_unit
+from .._core import Array, channel_kinds, other_unit
 from ._align import Alignment, Timing
 from ._inputs import alignment_of, beats_of
 
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 
 _RATE = 200.0  # Hz
 _MARGIN = 20.0  # seconds around the run, which a response function needs
-_BELT = re.compile(r"(?<![a-z])(resp(?!onse)|rsp|belt|breath)", re.IGNORECASE)
+_COLUMNS = {"ecg": "cardiac", "resp": "respiratory"}
 _MEANINGS = {
     "cardiac": "The ECG without the gradient artefact.",
     "heartbeat": "1 at the sample nearest to each heartbeat.",
@@ -93,10 +92,11 @@ def physio(
 
 
 def _sensors(raw: mne.io.BaseRaw) -> dict[str, int]:
-    """The first good channel of each kind."""
-    found: dict[str, int] = {}
-    for index, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
-        is_belt = kind == "resp" or (kind != "stim" and _BELT.search(name))
-        if name not in raw.info["bads"] and (is_belt or kind == "ecg"):
-            found.setdefault("respiratory" if is_belt else "cardiac", index)
+    """The first good channel of each kind. One that has the type goes before one with the name."""
+    kinds, types = channel_kinds(raw), np.array(raw.get_channel_types())
+    is_good = ~np.isin(raw.ch_names, raw.info["bads"])
+    found = {}
+    for kind, column in _COLUMNS.items():
+        if (picks := np.flatnonzero(is_good & (kinds == kind))).size:
+            found[column] = int(picks[np.argmax(types[picks] == kind)])
     return found

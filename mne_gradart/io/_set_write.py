@@ -11,7 +11,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._core import is_break
+from .._core import BODY_TYPES, is_break
 from ._checks import warn
 from ._markers import Marker, markers_to_write
 from ._mat import EMPTY, MatFile, Struct, as_number, as_struct, as_text
@@ -26,7 +26,6 @@ from ._set_read import (
     open_set,
     stored_samples,
 )
-from ._types import BODY
 
 _EMPTY_TEXTS = "setname subject group condition comments splinefile icasplinefile history"
 _EMPTY_ARRAYS = (
@@ -65,7 +64,9 @@ def write_set(raw: mne.io.BaseRaw, path: Path, source: Path | None, history: str
 def _retyped(raw: mne.io.BaseRaw, stored: mne.io.BaseRaw, fields: Fields) -> Fields:
     """The source's channels, if one that passed for EEG has turned out to be the ECG, say."""
     kinds = zip(raw.get_channel_types(), stored.get_channel_types(), strict=True)
-    new = [{"type": now.upper()} if was == "eeg" and now in BODY else {} for now, was in kinds]
+    new = [
+        {"type": now.upper()} if was == "eeg" and now in BODY_TYPES else {} for now, was in kinds
+    ]
     chanlocs = as_struct(fields.get("chanlocs"))
     if not any(new) or len(chanlocs.elements) != len(new):
         return {}

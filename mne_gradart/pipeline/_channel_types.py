@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 
 import mne
 
 from .._core import (
+    BODY_TYPES,
     BRAIN_TYPES,
     UNKNOWN,
+    VAGUE_TYPES,
+    channel_kind,
     is_other_unit,
     other_unit,
     relabel,
     set_channel_roles,
     voltage_unit,
 )
-
-_TELLING_NAMES = {
-    "cwl|carbon": "misc",
-    "e[ck]g": "ecg",
-    "[hvlr]?eog": "eog",
-    "emg": "emg",
-    "resp|rsp|gsr|eda|ppg|pleth": "misc",
-}
 
 
 def settle_channel_types(
@@ -59,11 +53,11 @@ def settle_channel_types(
             conflicts.append(f"{name} is in {unit} by the recording, and not in {listed}")
         elif not unit and is_other_unit(listed):
             relabel(raw, name, unit := listed)
-        if unit and kind in (*BRAIN_TYPES, "ecg", "eog", "emg"):
+        if unit and kind in (*BRAIN_TYPES, *BODY_TYPES):
             types[name] = "misc"
             conflicts.append(f"{name} is in {unit}, so it is MISC and not {kind.upper()}")
-        elif not unit and kind in (*BRAIN_TYPES, "misc"):
-            types[name] = _type_by_name(name) or kind
+        elif not unit and kind in VAGUE_TYPES:
+            types[name] = _type_by_name(name, kind)
             if listed_types.get(name) in BRAIN_TYPES and types[name] != kind:
                 named = types[name].upper()
                 conflicts.append(f"{name} is {named} by its name, and not {kind.upper()}")
@@ -83,8 +77,6 @@ def check_named(raw: mne.io.BaseRaw, given: Mapping[str, str]) -> None:
         )
 
 
-def _type_by_name(name: str) -> str | None:
-    for pattern, kind in _TELLING_NAMES.items():
-        if re.search(f"(?<![a-z])({pattern})", name, re.IGNORECASE):
-            return kind
-    return None
+def _type_by_name(name: str, mne_type: str) -> str:
+    kind = channel_kind(name, mne_type)
+    return kind if kind in (mne_type, *BODY_TYPES) else "misc"

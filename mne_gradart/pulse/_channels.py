@@ -2,35 +2,24 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import mne
 import numpy as np
 
-from .._core import Array, of_the_brain, set_channel_roles, voltage_picks
-
-_ECG = re.compile(r"e[ck]g", re.IGNORECASE)
-_LOOP = re.compile(r"(?<![a-z])(cwl|cw[ _-]?\d|carbon|loop)", re.IGNORECASE)
-_OXIMETER = re.compile(r"(?<![a-z])(ppg|ppu|pleth|puls)", re.IGNORECASE)
-
-
-def _named(info: mne.Info, pattern: re.Pattern[str]) -> Array:
-    types = np.array(info.get_channel_types())
-    return np.array([bool(pattern.search(name)) for name in info.ch_names]) & (types != "stim")
+from .._core import Array, channel_kinds, of_the_brain, set_channel_roles, voltage_picks
 
 
 def ecg_picks(info: mne.Info) -> Array:
     """The ECG channels, by type or by name. Loops are often typed ECG, and do not count."""
-    typed = np.array(info.get_channel_types()) == "ecg"
-    return np.flatnonzero((typed | _named(info, _ECG)) & ~_named(info, _LOOP))
+    return np.flatnonzero(channel_kinds(info) == "ecg")
 
 
 def loop_picks(info: mne.Info, names: str | Sequence[str] | None = None) -> Array:
     """The loops: those in `names`, a list or text with commas, or else those named like loops."""
     if names is None:
-        return np.flatnonzero(_named(info, _LOOP))
+        return np.flatnonzero(channel_kinds(info) == "loop")
     if isinstance(names, str):
         names = [name.strip() for name in names.split(",")]
     return named_picks(info, names, "loops")
@@ -49,7 +38,7 @@ def named_picks(info: mne.Info, names: str | Sequence[str], parameter: str) -> A
 
 
 def _sensors(info: mne.Info) -> Array:
-    return np.r_[ecg_picks(info), loop_picks(info), np.flatnonzero(_named(info, _OXIMETER))]
+    return np.flatnonzero(np.isin(channel_kinds(info), ("ecg", "loop", "oximeter")))
 
 
 def type_sensors(raw: mne.io.BaseRaw) -> None:
