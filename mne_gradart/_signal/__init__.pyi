@@ -41,7 +41,6 @@ from ._linalg import low_rank_part as low_rank_part
 from ._linalg import median as median
 from ._linalg import median_row as median_row
 from ._linalg import roots as roots
-from ._long_fft import LongFFT as LongFFT
 from ._matching import best_chain as best_chain
 from ._matching import cut as cut
 from ._matching import match as match

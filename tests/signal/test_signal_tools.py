@@ -11,7 +11,6 @@ from scipy.signal import firwin, lfilter
 
 from mne_gradart._signal import (
     Epochs,
-    LongFFT,
     SlowCurve,
     aligned_epochs,
     best_chain,
@@ -30,15 +29,6 @@ from mne_gradart._signal import (
 
 def noise(size):
     return np.random.default_rng(size).standard_normal(size)
-
-
-@given(st.integers(1, 50_000))
-def test_long_fft_is_the_fft(least):
-    fft = LongFFT(least)
-    x = noise(fft.size)
-    assert least <= fft.size
-    assert_allclose(fft.forward(x), np.fft.rfft(x), atol=1e-6 * np.sqrt(fft.size))
-    assert_allclose(fft.inverse(np.fft.rfft(x)), x, atol=1e-6)
 
 
 @given(st.integers(2, 40), st.integers(100, 900))

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from ..._core import Array
-from ..._signal import TINY, LongFFT
+from ..._signal import TINY
 from ...timing import Grid
 from ..model import artefact_share
 
@@ -19,25 +19,22 @@ _RESOLUTION = 0.25  # Hz
 _DEPTH_SPREAD, _DEPTH_SPREAD_AFTER_MOVEMENT = 20.0, 3.0
 
 
-def _fft(grid: Grid) -> LongFFT:
-    padding = min(grid.n_times, round(_LONGEST_PADDING * grid.sfreq))
-    return grid.remember("fft", lambda: LongFFT(grid.n_times + padding))
-
-
 def transform_size(grid: Grid) -> int:
-    return _fft(grid).size
+    """Even, so that the last bin lies at half the sampling rate."""
+    padding = min(grid.n_times, round(_LONGEST_PADDING * grid.sfreq))
+    return 2 * scipy.fft.next_fast_len((grid.n_times + padding + 1) // 2, real=True)
 
 
 def transform(x: Array, grid: Grid) -> Array:
     """The spectrum of `x`, padded with a line from its end to its start, which makes no step."""
     ends, size = min(round(grid.slice_period), x.size), transform_size(grid)
     padding = np.linspace(x[-ends:].mean(), x[:ends].mean(), size - x.size, dtype=x.dtype)
-    return _fft(grid).forward(np.concatenate([x, padding]))
+    return scipy.fft.rfft(np.concatenate([x, padding]))
 
 
 def restore(spectrum: Array, grid: Grid) -> Array:
     """The scan's samples that have this spectrum."""
-    return _fft(grid).inverse(spectrum)[: grid.n_times]
+    return scipy.fft.irfft(spectrum, transform_size(grid))[: grid.n_times]
 
 
 @dataclass(frozen=True, eq=False)
