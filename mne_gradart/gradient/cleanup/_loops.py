@@ -14,12 +14,14 @@ _BLOCK = 1024  # slopes, a power of two: few enough to stay in the cache
 
 try:
     import numba
-except ImportError:  # it has no build for Intel Macs from Python 3.14 on
+except ImportError:  # it is an extra
     numba = None  # type: ignore[assignment, unused-ignore]
-    mne.utils.warn(
-        "This cleanup is about a hundred times slower without numba. Install numba; on an Intel "
-        "Mac, that needs Python 3.13 or older."
+    # Logged, as the commands hold warnings back until the long wait is over.
+    mne.utils.logger.warning(
+        "Without numba, the steps ssd, variability and anc run about a hundred times slower. "
+        "Install mne-gradart with its extra, [numba]."
     )
+_IS_COMPILED = numba is not None
 
 
 def _compiled(fastmath: bool = False) -> Callable[[Any], Any]:
@@ -110,11 +112,17 @@ def predict_by_lms(wanted: Array, reference: Array, n_taps: int, step: float) ->
     for i in range(len(wanted)):
         taps = reference[i : i + n_taps]
         output, energy = np.float32(0), np.float32(0)
-        for k in range(n_taps):
-            output += weights[k] * taps[k]
-            energy += taps[k] * taps[k]
+        if _IS_COMPILED:  # loops are the quickest for numba, and by far the slowest for Python
+            for k in range(n_taps):
+                output += weights[k] * taps[k]
+                energy += taps[k] * taps[k]
+        else:
+            output, energy = np.dot(weights, taps), np.dot(taps, taps)
         predicted[i] = output
         change = np.float32(step * (wanted[i] - output) / max(energy, n_taps))
-        for k in range(n_taps):
-            weights[k] += change * taps[k]
+        if _IS_COMPILED:
+            for k in range(n_taps):
+                weights[k] += change * taps[k]
+        else:
+            weights += change * taps
     return predicted

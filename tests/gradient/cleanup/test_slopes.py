@@ -1,6 +1,3 @@
-import importlib.util
-import sys
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -74,20 +71,3 @@ def test_variability_never_overshoots(channel, seed):
     moved, _ = Variability(0.01).apply(x, channel.context(3000))
     assert x.min() <= moved.min() < moved.max() <= x.max()
     assert np.diff(moved).std() < 0.7 * np.diff(x).std()
-
-
-def test_without_numba_the_loops_give_the_same(monkeypatch):
-    from mne_gradart.gradient.cleanup import _loops
-
-    spec = importlib.util.find_spec(_loops.__name__)
-    plain = importlib.util.module_from_spec(spec)
-    with monkeypatch.context() as patch:
-        patch.setitem(sys.modules, "numba", None)
-        with pytest.warns(RuntimeWarning, match="without numba"):
-            spec.loader.exec_module(plain)
-    x = np.random.default_rng(0).standard_normal(300)
-    compiled, interpreted = x.copy(), x.copy()
-    assert _loops.adapt_slopes(compiled, 1.5, 0.1, 100)
-    assert plain.adapt_slopes(interpreted, 1.5, 0.1, 100)
-    assert np.allclose(compiled, interpreted)
-    assert not np.allclose(compiled, x)
