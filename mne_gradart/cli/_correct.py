@@ -12,12 +12,13 @@ import mne
 
 from .. import Verdict, __version__
 from .._commands import Exit, default_n_jobs, failing_as, settings_from_arguments
-from .._core import check_absent, publish, staging_folder
+from .._core import publish, staging_folder
 from ..io import planned_files, read_recording, recording_files, write_recording
 from ..pipeline import Settings, check_space, run_pipeline, settle_channel_types
 from ..provenance import build_provenance, describe_files, json_text
 from ..timing import ScannerTiming, read_scanner_timing
 from ._fmri import check_power_channels, planned_fmri_files, write_fmri_files
+from ._replacing import Destination
 
 _PROVENANCE, _REPORT = "_provenance.json", "_report.html"
 
@@ -34,21 +35,27 @@ def correct(args: argparse.Namespace, command: list[str], warnings: list[str]) -
     """Check all that can be checked, then correct. `warnings` is where they are being collected."""
     with failing_as(file_error=Exit.USAGE, value_error=Exit.USAGE):
         settings = _settings(args)
-        planned = [*planned_files(args.output), _beside(args.output, _PROVENANCE)]
-        planned += (for_fmri := planned_fmri_files(args))
-    report = _beside(args.output, _REPORT)
+        planned, for_fmri = planned_files(args.output), planned_fmri_files(args)
+    provenance, report = _beside(args.output, _PROVENANCE), _beside(args.output, _REPORT)
     with failing_as(file_error=Exit.NO_INPUT), mne.use_log_level("warning"):
         inputs = _read_inputs(args)
         settle_channel_types(inputs.raw, dict(settings.channel_types))
         check_power_channels(args, inputs.raw)
     with failing_as(file_error=Exit.CANNOT_CREATE):
-        _check_outputs([*planned, report] if args.report else planned, inputs, args.overwrite)
+        read = [file for files in inputs.files.values() for file in files]
+        destination = Destination(provenance, read, args.overwrite)
+        destination.check(planned, [provenance, *for_fmri, *[report] * args.report])
         with staging_folder(args.output) as folder:
             check_space(folder, inputs.raw, settings, single=True, with_result=True)
-            staged, verdict = _correct_into(folder, args, settings, inputs, command, warnings)
-            if not args.overwrite:
-                check_absent((args.output.with_name(f.name) for f in staged), "add --overwrite")
-            written = publish(staged, args.output.parent)
+            recording, others, verdict = _correct_into(
+                folder, destination, args, settings, inputs, command, warnings
+            )
+            # Again: only now are the parts of a split FIF known, and time has passed.
+            destination.check(
+                [args.output.with_name(file.name) for file in recording],
+                [args.output.with_name(file.name) for file in others],
+            )
+            written = publish(recording + others, args.output.parent)
         for earlier in set(for_fmri) - set(written):  # they would pass for this run's
             earlier.unlink(missing_ok=True)
     if not args.report and report.exists():
@@ -85,26 +92,16 @@ def _read_inputs(args: argparse.Namespace) -> _Inputs:
     return _Inputs(raw, reference, timing, files)
 
 
-def _check_outputs(planned: list[Path], inputs: _Inputs, overwrite: bool) -> None:
-    read = [file for files in inputs.files.values() for file in files]
-    for path in planned:
-        if path.exists() and any(map(path.samefile, read)):
-            raise FileExistsError(
-                f"{path} is part of the input, which is never replaced. Choose another name."
-            )
-    if not overwrite:
-        check_absent(planned, "add --overwrite")
-
-
 def _correct_into(
     folder: Path,
+    destination: Destination,
     args: argparse.Namespace,
     settings: Settings,
     inputs: _Inputs,
     command: list[str],
     warnings: list[str],
-) -> tuple[list[Path], Verdict | None]:
-    """Write every output into `folder`. Return them, the recording first, and the verdict."""
+) -> tuple[list[Path], list[Path], Verdict | None]:
+    """Write into `folder`. Return the files of the recording, the others, and the verdict."""
     outcome = run_pipeline(
         inputs.raw,
         settings,
@@ -139,5 +136,7 @@ def _correct_into(
         + describe_files(tables, folder, "sidecar"),
         fmri=runs,
     )
+    if earlier := destination.earlier_outputs(files):
+        provenance["earlier_outputs"] = earlier
     extras[0].write_text(json_text(provenance | {"warnings": warnings}), encoding="utf-8")
-    return files + tables + extras, outcome.verdict
+    return files, tables + extras, outcome.verdict

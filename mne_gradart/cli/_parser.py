@@ -88,7 +88,7 @@ def _add_correct(parser: argparse.ArgumentParser) -> None:
     add("input", type=Path, metavar="IN", help=f"the recording: {_FORMATS}")
     add("output", type=Path, metavar="OUT", help="the result; its suffix selects the format")
     add("--report", action="store_true", help="write an HTML report beside OUT")
-    add("--overwrite", action="store_true", help="replace OUT and its companions if they exist")
+    add("--overwrite", action="store_true", help="replace an earlier result, never other data")
     add("--timing", type=Path, metavar="JSON", help="use this output of `gradart info --json`")
     add(
         "--reference",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
@@ -11,7 +12,7 @@ from .._core import check_absent, check_raw, publish, staging_folder
 from ._brainvision_write import write_brainvision
 from ._edf_write import write_edf
 from ._fif import write_fif
-from ._read import format_of
+from ._read import format_of, recording_files
 from ._set_write import write_set
 
 _COMPANIONS = {".vhdr": (".eeg", ".vmrk"), ".set": (".fdt",)}
@@ -46,7 +47,8 @@ def write_recording(
     history : str | None
         A line for EEGLAB's ``history``, or for the comment of a BrainVision header.
     overwrite : bool
-        Whether to replace existing files.
+        Whether to replace the recording at `path`, whoever wrote it. A file that is no part of
+        that recording, such as the ``.eeg`` of another header, is never replaced.
 
     Returns
     -------
@@ -56,8 +58,7 @@ def write_recording(
     check_raw(raw)
     path = Path(path)
     suffix = format_of(path)
-    if not overwrite:
-        check_absent(planned_files(path))
+    _check_free(planned_files(path), overwrite)
     with staging_folder(path) as folder:
         staged = folder / path.name
         if suffix == ".vhdr":
@@ -70,6 +71,20 @@ def write_recording(
         else:
             write_edf(raw, staged)
         files = [staged, *sorted(set(folder.iterdir()) - {staged})]
-        if not overwrite:
-            check_absent(path.with_name(file.name) for file in files)
+        _check_free([path.with_name(file.name) for file in files], overwrite)
         return publish(files, path.parent)
+
+
+def _check_free(targets: Sequence[Path], overwrite: bool) -> None:
+    path, *companions = targets
+    if not overwrite:
+        check_absent([path])
+    if taken := [file for file in companions if file.is_file() and file.stat().st_size]:
+        try:
+            own = recording_files(path) if path.exists() else []
+        except (OSError, ValueError):  # a damaged header, which only its namesakes can belong to
+            own = [file for file in taken if file.stem == path.stem]
+        others = (file for file in taken if not any(map(file.samefile, own)))
+        check_absent(others, "move it away: overwrite=True replaces no file of another recording")
+    if not overwrite:
+        check_absent(companions)

@@ -5,6 +5,8 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partialmethod
+from pathlib import Path
 from types import SimpleNamespace
 
 import mne
@@ -20,6 +22,8 @@ import mne_gradart as mg
 from mne_gradart.cli import _correct, main
 from mne_gradart.io import read_recording, write_recording
 from mne_gradart.provenance import read_provenance, reproduce
+
+TESTS = Path(__file__).parents[1]
 
 
 @pytest.fixture(scope="module")
@@ -159,12 +163,72 @@ def test_a_reference_recording(simulated, recording, out):
     assert read_provenance(out / "a_provenance.json")["inputs"][-1]["role"] == "reference"
 
 
-@pytest.mark.parametrize("existing", ["a.vhdr", "a.eeg", "a_provenance.json", "a_report.html"])
+@pytest.mark.parametrize("existing", ["a_provenance.json", "a_report.html"])
 def test_nothing_is_overwritten_unasked(recording, out, capsys, existing):
     (out / existing).write_text("mine")
     assert gradart("correct", recording, out / "a.vhdr", "--report") == 73
     assert f"{existing} exists. Choose another name, or add --overwrite." in capsys.readouterr().err
     assert contents(out) == {existing: b"mine"}
+
+
+@pytest.mark.parametrize("options", [[], ["--overwrite"]])
+@pytest.mark.parametrize("suffix", [".vhdr", ".set", ".edf", ".bdf", ".fif"])
+def test_a_second_recording_is_never_replaced(simulated, recording, out, capsys, suffix, options):
+    files = write_recording(simulated.raw, out / f"run2{suffix}")
+    for file in files:  # then each companion, without what came before it
+        before = contents(out)
+        assert gradart("correct", recording, files[0], *options) == 73
+        message = capsys.readouterr().err
+        assert "never replaced" in message
+        assert "--overwrite" not in message
+        assert contents(out) == before
+        file.unlink()
+
+
+def test_a_result_is_replaced_only_while_it_is_as_written(simulated, recording, out, capsys):
+    def correct(name, *options):
+        return gradart("correct", recording, out / name, "--quiet", *options)
+
+    (out / "a.vhdr").touch()  # as mktemp leaves it
+    assert correct("a.vhdr", "--overwrite") == 0
+    first = contents(out)
+    assert correct("a.vhdr") == 73
+    assert "a.vhdr exists. Choose another name, or add --overwrite." in capsys.readouterr().err
+    assert correct("a.fif", "--overwrite") == 0  # which shares the provenance's name
+    assert correct("a.vhdr", "--overwrite", "--method", "aas", "--prefit", "none") == 0
+    assert contents(out)["a.eeg"] != first["a.eeg"]
+    with (out / "a.vmrk").open("a") as markers:
+        markers.write("Mk99=Comment,spike,5000,1,0\n")
+    write_recording(simulated.raw, out / "a.fif", overwrite=True)
+    before = contents(out)
+    for name, changed in (("a.vhdr", "a.vmrk"), ("a.fif", "a.fif")):
+        assert correct(name, "--overwrite") == 73
+        assert f"{changed} has changed since gradart wrote it" in capsys.readouterr().err
+    assert contents(out) == before
+
+
+def test_a_result_of_the_first_release_is_replaced(simulated, recording, out):
+    files = write_recording(simulated.without_gradient, out / "a.vhdr")
+    stored = json.loads((TESTS / "provenance" / "provenance-format-1.json").read_bytes())
+    for entry, file in zip(stored["outputs"], files, strict=False):
+        content = file.read_bytes()
+        entry.update(path=file.name, bytes=len(content), sha256=hashlib.sha256(content).hexdigest())
+    (out / "a_provenance.json").write_text(json.dumps(stored))
+    assert gradart("correct", recording, out / "a.vhdr", "--overwrite") == 0
+    assert read_provenance(out / "a_provenance.json")["software"]["mne-gradart"] == mg.__version__
+
+
+def test_a_part_of_a_split_fif_replaces_no_recording(
+    simulated, recording, out, monkeypatch, capsys
+):
+    write_recording(simulated.raw, out / "run-1.fif")
+    before, save = contents(out), mne.io.BaseRaw.save
+    monkeypatch.setattr(mne.io.BaseRaw, "save", partialmethod(save, split_size=2**20 + 150_000))
+    assert gradart("correct", recording, out / "run.fif", "--overwrite") == 73
+    assert "run-1.fif exists" in capsys.readouterr().err
+    with pytest.raises(FileExistsError, match=r"run-1\.fif exists"):
+        write_recording(simulated.raw, out / "run.fif", overwrite=True)
+    assert contents(out) == before
 
 
 def test_the_input_is_never_overwritten(recording, capsys):

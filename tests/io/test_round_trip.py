@@ -148,6 +148,14 @@ def test_no_file_is_replaced_unasked(raw, tmp_path, existing):
     assert contents(tmp_path) == {existing: b"mine"}
 
 
+def test_overwrite_spares_the_samples_of_another_header(raw, tmp_path):
+    write_recording(raw, tmp_path / "a.vhdr")[0].rename(tmp_path / "renamed.vhdr")
+    before = contents(tmp_path)
+    with pytest.raises(FileExistsError, match=r"a\.eeg exists.*another recording"):
+        write_recording(raw.crop(0, 1), tmp_path / "a.vhdr", overwrite=True)
+    assert contents(tmp_path) == before
+
+
 @every_format
 def test_a_recording_may_replace_its_own_files(raw, tmp_path, suffix):
     path = write_recording(raw, tmp_path / f"a{suffix}")[0]
