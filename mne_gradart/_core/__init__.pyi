@@ -34,6 +34,7 @@ from ._mne import find_breaks as find_breaks
 from ._mne import flagged_samples as flagged_samples
 from ._mne import good_eeg as good_eeg
 from ._mne import in_double_precision as in_double_precision
+from ._mne import is_bad as is_bad
 from ._mne import is_break as is_break
 from ._mne import last_time as last_time
 from ._mne import matching_picks as matching_picks

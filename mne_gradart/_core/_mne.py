@@ -17,7 +17,10 @@ from ._types import Array
 
 SKIP = "BAD_ACQ_SKIP"  # MNE's name for a pause in the acquisition, which it fills with zeros
 BRAIN_TYPES = ("eeg", "seeg", "ecog", "dbs")
-_BREAK = re.compile(rf"((bad|edge)[ _])?boundary$|new segment|dc[ _]correction|{SKIP}", re.I)
+_BREAK = re.compile(
+    rf"((bad|edge)[ _])?boundary$|(new segment|dc[ _]correction)(/|$)|{SKIP}", re.IGNORECASE
+)
+_BAD = re.compile(r"BAD(?![A-Z])|[Bb]ad(?![a-z])")
 _VOLTAGE_TYPES = {*BRAIN_TYPES, "ecg", "eog", "emg", "misc", "bio"}
 _HED_TAG = "Event"  # in every version of the HED schema
 
@@ -129,6 +132,11 @@ def annotation_onsets(raw: mne.io.BaseRaw) -> Array:
     return np.asarray(raw.annotations.onset - raw.first_time)
 
 
+def is_bad(description: str) -> bool:
+    """Whether its first word is "bad". MNE's own test, of the first letters, takes "badminton"."""
+    return bool(_BAD.match(description))
+
+
 def is_break(description: str) -> bool:
     """Whether MNE, EEGLAB or BrainVision marks a join in the recording with this annotation."""
     return bool(_BREAK.match(description))
@@ -145,13 +153,13 @@ def find_breaks(raw: mne.io.BaseRaw) -> Array:
     return np.unique(samples[(samples > 0) & (samples < raw.n_times)])
 
 
-def flagged_samples(raw: mne.io.BaseRaw, prefix: str | tuple[str, ...]) -> Array:
-    """A mask of what the annotations that begin with `prefix` cover, in any channel."""
+def flagged_samples(raw: mne.io.BaseRaw, prefix: str | tuple[str, ...] = "") -> Array:
+    """A mask of what the bad annotations that begin with `prefix` cover, in any channel."""
     mask, found = np.zeros(raw.n_times, bool), raw.annotations
     spans = annotation_onsets(raw)[:, None] + found.duration[:, None] * [0, 1]
     spans = np.round(np.maximum(spans, 0) * raw.info["sfreq"]).astype(int)
     for (start, stop), text in zip(spans, found.description, strict=True):
-        mask[start:stop] |= text.startswith(prefix)
+        mask[start:stop] |= is_bad(text) and text.startswith(prefix)
     return mask
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import mne
 import numpy as np
 
-from .._core import annotation_onsets, to_samples
+from .._core import annotation_onsets, is_bad, to_samples
 from ..timing import ScannerTiming, find_scanner_timing
 
 
@@ -41,7 +41,7 @@ def rest_samples(raw: mne.io.BaseRaw, timing: ScannerTiming | None) -> list[slic
     for onset, duration, label in zip(
         annotation_onsets(raw), notes.duration, notes.description, strict=True
     ):
-        if label.lower().startswith("bad"):
+        if is_bad(label):
             before = [(start, min(stop, onset)) for start, stop in spans]
             after = [(max(start, onset + duration), stop) for start, stop in spans]
             spans = [(start, stop) for start, stop in before + after if stop > start]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import mne
 import numpy as np
 
-from .._core import Array, Fault, annotation_onsets, covered, in_words, some_of, true_runs
+from .._core import Array, Fault, annotation_onsets, covered, in_words, is_bad, some_of, true_runs
 from ..gradient import (
     LEAST_HZ,
     NO_MEASUREMENT,
@@ -221,7 +221,7 @@ def _judge_time(case: _Case, grounds: _Grounds) -> tuple[float, list[tuple[float
     scanned = mask([*scans, *(timing.announced or [*dropouts, *between])])
     unrecorded = sum(max(-start, 0) + max(stop - length, 0) for start, stop in timing.announced)
     spoilt = mask(ours)
-    unmarked = mask(faults) & ~mask([mark for mark in marks if mark[2].upper().startswith("BAD")])
+    unmarked = mask(faults) & ~mask([mark for mark in marks if is_bad(mark[2])])
     percent = round(
         float(100 * np.sum(scanned & ~spoilt) / (scanned.sum() + unrecorded / _STEP)), 1
     )

@@ -78,7 +78,7 @@ class Baseline:
         """`picks` are the channels in `corrected`. Up to `trusted_below` Hz it may differ."""
         timing, sfreq = self.timing, self.timing.sfreq
         names = [self.raw.ch_names[index] for index in self.indices]
-        flagged = true_runs(flagged_samples(corrected, ("BAD", "bad")))
+        flagged = true_runs(flagged_samples(corrected))
         faults = [fault for fault in self.result.faults if fault.label.endswith(_OF_THE_RECORDING)]
         errors: list[dict[str, Error]] = [{} for _ in timing.scans]
         judges = judging_channels(self.raw.info, self.indices)

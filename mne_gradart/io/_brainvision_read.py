@@ -12,7 +12,7 @@ from pathlib import Path
 
 import mne
 
-from .._core import TRIGGER_NAMES, set_original_units, voltage_unit
+from .._core import TRIGGER_NAMES, is_bad, set_original_units, voltage_unit
 from ._brainvision_ascii import read_ascii
 from ._checks import (
     MAX_MARKERS,
@@ -94,7 +94,7 @@ def read_brainvision(path: Path) -> mne.io.BaseRaw:
 
 def marker_name(kind: str, description: str) -> str:
     """A marker's name: ``Type/Description`` as in MNE, unless the type only fills the field."""
-    if kind == PLAIN_TYPE or (kind == BAD_TYPE and description.upper().startswith("BAD")):
+    if kind == PLAIN_TYPE or (kind == BAD_TYPE and is_bad(description)):
         return description
     return f"{kind}/{description}"
 

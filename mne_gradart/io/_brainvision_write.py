@@ -10,7 +10,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._core import Array, check_absent
+from .._core import Array, check_absent, is_bad
 from ._brainvision_read import BAD_TYPE, HEADER_LINE, MARKER_LINE, PLAIN_TYPE, marker_name
 from ._checks import warn
 from ._markers import markers_to_write
@@ -108,7 +108,7 @@ def _type_and_description(name: str) -> tuple[str, str]:
     if slash and marker_name(kind, description) == name:
         return kind, description
     # MNE puts the type in front, and rejects a span only if the whole begins with "bad".
-    return (BAD_TYPE if name.upper().startswith("BAD") else PLAIN_TYPE), name
+    return (BAD_TYPE if is_bad(name) else PLAIN_TYPE), name
 
 
 def _marker_entries(raw: mne.io.BaseRaw) -> Iterator[str]:

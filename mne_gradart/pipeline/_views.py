@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import mne
 import numpy as np
 
-from .._core import Array, annotation_onsets, good_eeg, of_the_brain, voltage_picks
+from .._core import Array, annotation_onsets, good_eeg, is_bad, of_the_brain, voltage_picks
 from .._signal import TINY, median, segment_spectra
 from ..timing import ScannerTiming
 
@@ -107,8 +107,8 @@ def _windows(
     """The starts of some windows of 2 s from all over the spans, outside bad stretches."""
     starts = np.concatenate([np.empty(0), *(np.arange(a, b - 2, 1.0) for a, b in spans)])
     notes, onsets = raw.annotations, annotation_onsets(raw)
-    is_bad = np.array([text.upper().startswith("BAD") for text in notes.description], bool)
-    meets = (starts[:, None] + 2 > onsets) & (starts[:, None] < onsets + notes.duration) & is_bad
+    bad = np.array([is_bad(text) for text in notes.description], bool)
+    meets = (starts[:, None] + 2 > onsets) & (starts[:, None] < onsets + notes.duration) & bad
     if only_sound or not meets.any(axis=1).all():
         starts = starts[~meets.any(axis=1)]
     return starts[:: -(-starts.size // _N_WINDOWS) or 1].tolist()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._core import Array, Event, annotation_onsets, is_break, is_even, stim_events
+from .._core import Array, Event, annotation_onsets, is_bad, is_break, is_even, stim_events
 from ._events import Stimuli
 from ._match import nearest
 from ._names import called, is_clock_name, is_scanner_name
@@ -84,11 +84,7 @@ def collect_markers(raw: mne.io.BaseRaw, event: Event) -> list[Markers]:
             del found[on], found[off]
     if event is None:
         kinds = [*(Markers(name, at) for name, at in found.items()), *pairs]
-        return [
-            one
-            for one in kinds
-            if not one.name.lower().startswith("bad") and not is_break(one.name)
-        ]
+        return [one for one in kinds if not is_bad(one.name) and not is_break(one.name)]
     events = event if isinstance(event, list | tuple) else [event]
     remedy = "leave event out to have the scanner found from the signal"
     names = [name for one in events for name in called(str(one), list(found), remedy)]
