@@ -7,9 +7,14 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
+
+from ..gradient.cleanup import CLEANUPS
+from ..gradient.methods import METHODS
+from ..pulse import PULSE_METHODS
 
 
 class Work(NamedTuple):
@@ -22,7 +27,7 @@ class Work(NamedTuple):
     scope: str  # what it is cited for
     kind: str = "article"  # as CITATION.cff names it
     doi: str = ""
-    cue: str = ""  # words beside which it is cited, if its letter may change
+    issue: int | None = None
 
     @property
     def label(self) -> str:
@@ -34,7 +39,8 @@ class Work(NamedTuple):
         *others, last = self.authors.split("; ")
         authors = f"{', '.join(others)}, & {last}" if others else last
         venue = f"PhD thesis, {self.venue}" if self.kind == "thesis" else self.venue
-        place = ", ".join(str(part) for part in (venue, self.volume, self.pages) if part)
+        volume = f"{self.volume}({self.issue})" if self.issue else self.volume
+        place = ", ".join(str(part) for part in (venue, volume, self.pages) if part)
         link = f" https://doi.org/{quote(self.doi, safe='/():;')}" if self.doi else ""
         return f"{authors} ({self.year}). {self.title}{f'. {place}' if place else ''}.{link}"
 
@@ -55,30 +61,30 @@ WORKS = (
          doi="10.1006/nimg.2000.0599"),
     Work("2014", "Ferdousy, R.; Aditya, S. K.",
          "Removing gradient and ballistocardiographic artifacts from EEG using FMRIB toolbox",
-         "ISSR Journals", None, "",
-         "An application of Niazy et al. (2005), whose description of it the code follows"),
+         "International Journal of Innovation and Applied Studies", 8, "1204-1212",
+         "An application of Niazy et al. (2005), whose description of it the code follows",
+         issue=3),
     Work("2012", _FCA,
          "Gradient artefact correction in the EEG signal recorded within the fMRI scanner",
          "Proceedings of BIOSIGNALS 2012", None, "110-117", "The variability cleanup", _PAPER),
     Work("2013a", _FCA,
          "Non-linear filter for gradient artefact correction during simultaneous EEG-fMRI",
-         "Signal Processing Research", 2, "55-63", "Signal slope adaption", cue="slope adaption"),
+         "Signal Processing Research", 2, "55-63", "Signal slope adaption"),
     Work("2013b", _FCA,
          "Gradient artefact modelling using a set of sinusoidal waveforms for EEG correction "
          "during continuous fMRI", "Signal Processing Research", 2, "39-48",
-         "The sum of sinusoids", cue="sinusoids"),
+         "The sum of sinusoids"),
     Work("2013c", _FAC,
          "Effective extraction and filtering of frequency components in physiological signals "
          "using sum-of-sinusoids modelling", "Signal Processing Research", 2, "73-80",
-         "The sum of sinusoids", cue="sinusoids"),
+         "The sum of sinusoids"),
     Work("2014a", _FAC,
          "Optimized moving-average filtering for gradient artefact correction during simultaneous "
          "EEG-fMRI", "Proceedings of the 5th ISSNIP-IEEE Biosignals and Biorobotics Conference",
-         None, "1-6", "Optimised moving-average filtering", _PAPER, cue="moving-average"),
+         None, "1-6", "Optimised moving-average filtering", _PAPER),
     Work("2014b", _FAC,
          "Removal of gradient artefacts during transient head movements for continuous EEG-fMRI",
-         "Proceedings of BIOSIGNALS 2014", None, "213-220", "The protection of transients", _PAPER,
-         cue="transients"),
+         "Proceedings of BIOSIGNALS 2014", None, "213-220", "The protection of transients", _PAPER),
     Work("2016", "Ferreira, J. L.; Wu, Y.; Besseling, R. M. H.; Lamerichs, R.; Aarts, R. M.",
          "Gradient artefact correction and evaluation of the EEG recorded simultaneously with fMRI "
          "data using optimised moving-average", "Journal of Medical Engineering", 2016, "9614323",
@@ -122,42 +128,63 @@ SOFTWARE = Work(
     "",
     "",
 )
+TRANSIENTS = "Ferreira et al., 2014b"  # the citation of a part that is no Step
+
+
+def _unlettered(citation: str) -> str:
+    return re.sub(r"(?<=\d{4})[a-z]\b", "", citation)
+
+
+_LABELS = {work.label for work in WORKS}
+_LABEL = rf"(?:{'|'.join(re.escape(_unlettered(work.label)) for work in WORKS)})[a-z]?\b"
+_STEPS = (*METHODS.values(), *CLEANUPS.values(), *PULSE_METHODS.values())
+# A paragraph counts its own letters, so a citation is known there by its authors and years alone.
+_CITATIONS = {_unlettered(one): one for one in (TRANSIENTS, *(step.citation for step in _STEPS))}
 
 
 def references(text: str) -> list[str]:
     """The full references of the works that a `methods_paragraph` cites, with its letters."""
-    relettered = _relettered(text)
-    shown = {work.label for work in relettered.values()}
+    shown = _labels_shown(text)
     works = [
-        relettered.get(work, work)
+        work._replace(year=shown[work.label].rpartition(" ")[2])
         for work in WORKS
-        if work in relettered or (work.label in text and work.label not in shown)
+        if work.label in shown
     ]
-    versions = re.findall(rf"mne-gradart (\S+) \({SOFTWARE.label}", text)
+    versions = dict.fromkeys(re.findall(rf"mne-gradart (\S+) \({SOFTWARE.label}", text))
     works += [SOFTWARE._replace(title=SOFTWARE.title.format(one)) for one in versions]
     return sorted(map(str, works), key=lambda line: line.lower().split(",")[0])
 
 
 def with_own_letters(text: str) -> str:
     """With the letters after the years counted among the works that this text cites."""
-    labels = {old.label: new.label for old, new in _relettered(text).items()}
-    return re.sub(r"\w+ et al\., \d{4}[a-z]", lambda found: labels.get(found[0], found[0]), text)
+    own = _own_labels(_LABELS.intersection(re.findall(_LABEL, text)))
+    relettered = re.sub(_LABEL, lambda found: own.get(found[0], found[0]), text)
+    # A user's own step may cite a work that only the bibliography's letter tells from another.
+    return relettered if _labels_shown(relettered) == own else text
 
 
-def _relettered(text: str) -> dict[Work, Work]:
-    """The cited works that have a letter, known by their cue whatever the letter has become."""
-    sentences = re.split(r"(?<=\.) (?=[A-Z])", text)
-    cited = [
-        work
-        for work in WORKS
-        if work.cue and any(work.cue in one and work.label[:-1] in one for one in sentences)
-    ]
-    found = {}
-    for work in cited:
-        alike = [other for other in cited if other.label[:-1] == work.label[:-1]]
-        letter = "abc"[alike.index(work)] if len(alike) > 1 else ""
-        found[work] = work._replace(year=work.year[:4] + letter)
-    return found
+def _own_labels(cited: Iterable[str]) -> dict[str, str]:
+    """For each label of the bibliography, the one in a text that cites just these works."""
+    alike: dict[str, list[str]] = {}
+    for label in sorted(set(cited)):
+        alike.setdefault(_unlettered(label), []).append(label)
+    return {
+        label: stem + chr(ord("a") + number) * (len(labels) > 1)
+        for stem, labels in alike.items()
+        for number, label in enumerate(labels)
+    }
+
+
+def _labels_shown(text: str) -> dict[str, str]:
+    """For each work's label, the one in a text that has its own letters or the bibliography's."""
+    pairs: list[tuple[str, str]] = []
+    for shown in re.findall(rf"{_LABEL}(?:; {_LABEL})*", text):
+        citation = _CITATIONS.get(_unlettered(shown), shown)
+        pairs += zip(citation.split("; "), shown.split("; "), strict=True)
+    own = _own_labels(label for label, _ in pairs)
+    is_own = all(shown in (own[label], _unlettered(label)) for label, shown in pairs)
+    found = {label if is_own else shown: shown for label, shown in pairs}
+    return {label: shown for label, shown in found.items() if label in _LABELS}
 
 
 def manual_page() -> str:
@@ -185,6 +212,7 @@ def _cff_entry(work: Work) -> str:
         "year": int(work.year[:4]),
         venues[work.kind]: {"name": work.venue} if work.kind == "thesis" else work.venue,
         "volume": work.volume,
+        "issue": work.issue,
         "start": first,
         "end": last,
         "doi": "" if "<" in work.doi else work.doi,  # the format allows no such sign

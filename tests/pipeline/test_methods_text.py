@@ -1,5 +1,6 @@
 """The methods paragraph tells what happened, and credits those who published it first."""
 
+import itertools
 import json
 import re
 from pathlib import Path
@@ -20,7 +21,12 @@ from mne_gradart.pipeline import (
     software_filters,
     study_paragraphs,
 )
-from mne_gradart.pipeline._bibliography import manual_page, with_references
+from mne_gradart.pipeline._bibliography import (
+    TRANSIENTS,
+    manual_page,
+    with_own_letters,
+    with_references,
+)
 from mne_gradart.provenance import build_provenance, json_text, read_provenance
 from mne_gradart.pulse import PULSE_METHODS
 
@@ -145,6 +151,33 @@ def test_a_study_gets_one_paragraph_with_ranges():
 )
 def test_credit(step, authors):
     assert [work.split(",")[0] for work in references(step.citation)] == authors
+
+
+def titles(lines):
+    return sorted(line.split("). ")[1] for line in lines)
+
+
+def test_works_are_found_by_their_citations_whatever_the_words_around_them():
+    steps = (*METHODS.values(), *CLEANUPS.values(), *PULSE_METHODS.values())
+    citations = {TRANSIENTS, *(step.citation for step in steps)} - {""}
+    citations |= {"Ferreira et al., 2014a", "Ferreira et al., 2013c"}  # as a user's step may
+    for some in (x for n in (1, 2, 3) for x in itertools.combinations(sorted(citations), n)):
+        text = with_own_letters(" ".join(f"Sinusoids and transients ({one})." for one in some))
+        labels = {label for one in some for label in one.split("; ")}
+        assert titles(references(text)) == titles(references(label)[0] for label in labels), text
+
+
+def test_the_letters_of_a_paragraph_lead_to_the_right_works():
+    text = with_own_letters(f"A ({METHODS['sinusoids'].citation}). B ({TRANSIENTS}).")
+    assert text == "A (Ferreira et al., 2013a; Ferreira et al., 2013b). B (Ferreira et al., 2014)."
+    starts = ["(2013a). Gradient artefact modelling", "(2013b). Effective", "(2014). Removal of"]
+    assert all(start in line for start, line in zip(starts, references(text), strict=True))
+    assert "(2014a). Optimized moving-average" in references("Ferreira et al., 2014a")[0]
+
+
+def test_a_journal_is_named_with_its_issue():
+    (line,) = references("Ferdousy and Aditya, 2014")
+    assert "International Journal of Innovation and Applied Studies, 8(3), 1204-1212." in line
 
 
 def test_every_citation_is_in_the_bibliography():

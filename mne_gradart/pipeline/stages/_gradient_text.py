@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from ...gradient import GradientRecord
 from ...gradient.methods import OMA
 from .._account import Account, accounts, n_fitted, n_movement_signals
+from .._bibliography import TRANSIENTS
 from .._words import (
     OURS,
     capital,
@@ -36,7 +37,7 @@ def gradient_sentences(records: Sequence[GradientRecord]) -> list[str]:
     if records[0].protect_transients:
         sentences.append(
             "A spline through the slice means was set aside during the correction, to protect "
-            "movement transients (Ferreira et al., 2014b)."
+            f"movement transients ({TRANSIENTS})."
         )
     sentences += _prefit_sentences(records) if prefit else []
     by_run = zip(*(accounts([record]) for record in records), strict=True)
