@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from ._glyphs import make_legible
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -19,6 +21,7 @@ def on_screen(draw: Callable[..., None], *what: Any, show: bool) -> Figure:
 
     figure = plt.figure(figsize=_SIZE, layout="constrained")
     draw(figure, *what)
+    make_legible(figure)
     plt_show(show)
     return figure
 
@@ -29,4 +32,5 @@ def off_screen(draw: Callable[..., None], *what: Any) -> Figure:
 
     figure = Figure(figsize=_SIZE, layout="constrained")
     draw(figure, *what)
+    make_legible(figure)
     return figure
