@@ -73,6 +73,7 @@ from ._steps import restore_step as restore_step
 from ._stim import TRIGGER_NAMES as TRIGGER_NAMES
 from ._stim import is_even as is_even
 from ._stim import stim_events as stim_events
+from ._text import encoding_of as encoding_of
 from ._tsv import tsv_text as tsv_text
 from ._types import Array as Array
 from ._types import Auto as Auto

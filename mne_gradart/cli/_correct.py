@@ -13,7 +13,13 @@ import mne
 from .. import Verdict, __version__
 from .._commands import Exit, default_n_jobs, failing_as, settings_from_arguments
 from .._core import publish, staging_folder
-from ..io import planned_files, read_recording, recording_files, write_recording
+from ..io import (
+    check_channel_names,
+    planned_files,
+    read_recording,
+    recording_files,
+    write_recording,
+)
 from ..pipeline import Settings, check_space, run_pipeline, settle_channel_types
 from ..provenance import build_provenance, describe_files, json_text
 from ..timing import ScannerTiming, read_scanner_timing
@@ -41,6 +47,7 @@ def correct(args: argparse.Namespace, command: list[str], warnings: list[str]) -
         inputs = _read_inputs(args)
         settle_channel_types(inputs.raw, dict(settings.channel_types))
         check_power_channels(args, inputs.raw)
+        check_channel_names(inputs.raw, args.output)
     with failing_as(file_error=Exit.CANNOT_CREATE):
         read = [file for files in inputs.files.values() for file in files]
         destination = Destination(provenance, read, args.overwrite)

@@ -16,7 +16,7 @@ from .._commands import (
     add_power_argument,
 )
 
-_FORMATS = ".vhdr, .set, .edf, .bdf, .fif, .mff, .cnt, or any other format that MNE reads"
+_FORMATS = ".vhdr, .set, .edf, .bdf, .fif, .mff, .raw, .cnt, or any other format that MNE reads"
 
 
 class _Parser(argparse.ArgumentParser):

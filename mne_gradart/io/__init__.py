@@ -2,10 +2,11 @@
 
 from ._brainvision_write import GrowingBrainVision
 from ._read import read_recording, recording_files
-from ._write import planned_files, write_recording
+from ._write import check_channel_names, planned_files, write_recording
 
 __all__ = [
     "GrowingBrainVision",
+    "check_channel_names",
     "planned_files",
     "read_recording",
     "recording_files",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import os
 import re
 import tempfile
@@ -12,7 +11,17 @@ from pathlib import Path
 
 import mne
 
-from .._core import TRIGGER_NAMES, is_bad, set_original_units, voltage_unit
+from .._core import (
+    BODY_TYPES,
+    TRIGGER_NAMES,
+    UNKNOWN,
+    channel_kind,
+    encoding_of,
+    is_bad,
+    original_unit,
+    set_original_units,
+    voltage_unit,
+)
 from ._brainvision_ascii import read_ascii
 from ._checks import (
     MAX_MARKERS,
@@ -80,16 +89,33 @@ def read_brainvision(path: Path) -> mne.io.BaseRaw:
         samples = read_ascii(files["DataFile"], header["ASCII Infos"], len(units), by_channel)
         raw = RawSamples(raw.info, files["DataFile"], InMemory(samples), len(samples), units)
     set_original_units(raw, dict(zip(raw.ch_names, units, strict=True)))
-    misc = [raw.ch_names[index] for index in mne.pick_types(raw.info, misc=True)]
-    triggers = {name: "stim" for name in misc if name.lower() in TRIGGER_NAMES}
-    raw.set_channel_types(triggers, on_unit_change="ignore")
-    stated = dict(re.findall(r"^Type of channel (\d+): (\w+)$", comment, re.MULTILINE))
-    restore_types(raw, {name: stated.get(str(k), "") for k, name in enumerate(raw.ch_names, 1)})
+    _restore_types(raw, comment, path)
     if "MarkerFile" in files:
         markers, date = _read_markers(files["MarkerFile"], raw, _legacy_encoding(path))
         raw.set_meas_date(date)
         add_markers(raw, markers, files["MarkerFile"])
     return raw
+
+
+def _restore_types(raw: mne.io.BaseRaw, comment: str, path: Path) -> None:
+    """Where the header has positions, MNE makes misc of every channel without one."""
+    numbered = dict(re.findall(r"^Type of channel (\d+): (\w+)$", comment, re.MULTILINE))
+    stated = {name: numbered.get(str(k), "") for k, name in enumerate(raw.ch_names, 1)}
+    misc = [raw.ch_names[index] for index in mne.pick_types(raw.info, misc=True)]
+    unplaced = {
+        name: stated[name] or channel_kind(name)
+        for name in misc
+        if voltage_unit(original_unit(raw, name))
+    }
+    types = {name: kind for name, kind in unplaced.items() if kind in BODY_TYPES}
+    types |= {name: "stim" for name in misc if name.lower() in TRIGGER_NAMES}
+    raw.set_channel_types(types, on_unit_change="ignore")
+    restore_types(raw, stated)
+    if unknown := [name for name, kind in unplaced.items() if kind == "eeg"]:
+        warn(
+            f"{path.name} gives no position for {', '.join(unknown)}, so their type is misc. If "
+            "they are EEG, set their type, as with --channel-type NAME=eeg."
+        )
 
 
 def marker_name(kind: str, description: str) -> str:
@@ -104,15 +130,16 @@ def _take_units(channels: dict[str, str]) -> list[str]:
     units = []
     for key in (f"ch{number + 1}" for number in range(len(channels))):
         fields = [*channels[key].split(","), "", "", ""][:4]
-        unit = fields[3].strip()
-        if standard := voltage_unit(unit):
-            channels[key] = ",".join([*fields[:3], standard])
+        is_trigger = fields[0].strip().lower() in TRIGGER_NAMES  # whose codes must not be scaled
+        unit = UNKNOWN if is_trigger else fields[3].strip()
+        if (standard := voltage_unit(unit)) or is_trigger:
+            channels[key] = ",".join([*fields[:3], standard or unit])
         units.append(standard or unit or "µV")
     return units
 
 
 def _legacy_encoding(header: Path) -> str:
-    """A header that is not Unicode betrays its code page by the mu of its microvolts."""
+    """The code page that spells the header's microvolts. No detector finds it from a few names."""
     with header.open("rb") as file:
         content = file.read(MAX_HEADER_BYTES)
     return next((name for name in _CODE_PAGES if "\u03bcV".encode(name) in content), "cp1252")
@@ -122,13 +149,7 @@ def _lines(path: Path, limit: int, legacy: str) -> list[str]:
     """The lines of a header or marker file, in whichever encoding an editor left it."""
     check_count(path, path.stat().st_size, "bytes", limit)
     content = path.read_bytes()
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = content.decode("utf-16")
-    else:
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode(legacy, errors="replace")
+    text = content.decode(encoding_of(content, legacy), errors="replace")
     return re.split(r"\r\n|\r|\n", text)
 
 
@@ -232,6 +253,7 @@ def _open_with_mne(header: Sections, comment: str) -> mne.io.BaseRaw:
         clean.with_name("none.vmrk").write_text(MARKER_LINE, encoding="utf-8")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Not setting position")  # of a trigger or a belt
+            warnings.filterwarnings("ignore", "No coordinate information")  # see _restore_types
             return mne.io.read_raw_brainvision(clean, verbose="warning")
 
 

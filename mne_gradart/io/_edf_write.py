@@ -29,7 +29,6 @@ def write_edf(raw: mne.io.BaseRaw, path: Path) -> None:
     kind = path.suffix[1:].upper()
     width = 3 if kind == "BDF" else 2
     top = 2 ** (8 * width - 1)
-    _check_labels(raw.ch_names, kind)
     units, factors = file_units(raw)
     n_samples, duration, texts = _lay_out_records(raw, width, kind)
     low, high = _extremes(raw, factors)
@@ -75,15 +74,6 @@ def write_edf(raw: mne.io.BaseRaw, path: Path) -> None:
             records = _records(levels, n_samples, width)
             file.write(np.hstack([records, texts[done : done + len(records)]]).tobytes())
             done += len(records)
-
-
-def _check_labels(names: list[str], kind: str) -> None:
-    unfit = [name for name in names if not re.fullmatch(r"[ -~]{1,16}", name)]
-    if unfit:
-        raise ValueError(
-            f"{kind} channel names are at most 16 ASCII characters, unlike {unfit}. Rename those "
-            "channels, or write another format."
-        )
 
 
 def _label(name: str, kind: str | None) -> tuple[str, str]:

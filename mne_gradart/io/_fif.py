@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import html
 import json
 import re
 import struct
@@ -19,6 +20,7 @@ from ._checks import check_size, warn
 
 # FIF knows only SI units, so the others stand in its description, each with its scale.
 _UNITS = re.compile(r"\n?Channel units: (\{.*\})$")
+_ESCAPE = re.compile(r"&#\d{3,7};")
 
 
 @contextmanager
@@ -40,7 +42,14 @@ def read_fif(path: Path) -> mne.io.BaseRaw:
     check_size(path, len(raw.ch_names), raw.info["sfreq"], raw.n_times)
     raw.get_data([0], start=raw.n_times - 1)  # fails now, not later, if the file is cut short
     _restore_units(raw)
+    _restore_letters(raw.annotations)
     return raw
+
+
+def _restore_letters(notes: mne.Annotations) -> None:
+    """MNE writes a letter that Latin-1 lacks as ``&#24515;``, and reads it back so."""
+    for name in filter(_ESCAPE.search, set(map(str, notes.description))):
+        notes.rename({name: _ESCAPE.sub(lambda found: html.unescape(found[0]), name)})
 
 
 def _restore_units(raw: mne.io.BaseRaw) -> None:

@@ -12,6 +12,8 @@ import mne
 from .._core import TRIGGER_NAMES, annotation_onsets, counted, stim_events
 from ._checks import warn
 
+JOIN = "BAD boundary"  # as MNE marks the place where two recordings were joined
+
 
 class Marker(NamedTuple):
     """One event. `sample` counts from 0 and, like `length`, may be fractional."""

@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 import struct
-from dataclasses import dataclass
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
 import mne
 import numpy as np
 
-from .._core import Array, original_unit
+from ._ant import is_ant, read_ant
 from ._checks import BadFileError, check_size
-from ._markers import Marker, add_markers, markers_of
-from ._samples import RawSamples
+from ._egi import read_mff, read_simple_binary
+from ._triggers import with_trigger_channels
 
 _CURRY = (".cdt", ".cef", ".dap", ".dat", ".dpa", ".rs3")
+# What MNE's readers open beside the file with the samples, by that file's suffix.
+_COMPANIONS = {
+    ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+    ".dat": (".dap", ".rs3", ".cef", ".ceo"),
+    ".cnt": (".evt", ".seg"),
+    ".eeg": (".21E", ".PNT", ".LOG", ".amrk"),
+    ".data": (".head",),
+}
 _CONVERTERS = {
     **dict.fromkeys((".xdf", ".xdfz"), ("XDF", "MNELAB's read_raw or with pyxdf")),
     ".trc": ("Micromed", "Neo's MicromedIO"),
     **dict.fromkeys((".smr", ".smrx"), ("Spike2", "Neo's Spike2IO or CedIO")),
     ".acq": ("Biopac", "bioread"),
 }
-_MFF_BLOCK = 2**23  # values: MNE opens the whole .mff anew for each block
 _PROBES, _FRAMES = 16, 2000  # the stretches of a .cnt that show its sample format
 
 
@@ -37,7 +42,8 @@ def read_other_format(path: Path) -> mne.io.BaseRaw:
             "mne.io.RawArray in volts, and correct that, or save it as FIF."
         )
     try:
-        raw = {".mff": _read_mff, ".cnt": _read_cnt}.get(suffix, _read_any)(path)
+        readers = {".mff": read_mff, ".raw": read_simple_binary, ".cnt": _read_cnt}
+        raw = readers.get(suffix, _read_any)(path)
     except Exception as error:
         if (package := _package_for(path, error)) is None:
             raise
@@ -45,13 +51,22 @@ def read_other_format(path: Path) -> mne.io.BaseRaw:
             f"MNE needs the package {package} to read {path}. Run `pip install {package}`."
         ) from error
     check_size(path, len(raw.ch_names), raw.info["sfreq"], raw.n_times)
-    return raw
+    return with_trigger_channels(raw, path)
+
+
+def other_files(path: Path) -> list[Path]:
+    """All that a folder holds, as of an .mff; or else the file, its samples, header and events."""
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if file.is_file())
+    samples = [Path(name) for name in read_other_format(path).filenames if name]
+    beside = [x.with_suffix(end) for x in samples for end in _COMPANIONS.get(x.suffix.lower(), ())]
+    return [path, *(x for x in (*samples, *beside) if x.exists() and not x.samefile(path))]
 
 
 def _package_for(path: Path, error: Exception) -> str | None:
     """The missing one. Where a suffix has several readers, MNE does not say why they failed."""
     suffix = path.suffix.lower()
-    package = "curryreader" if suffix in _CURRY else "antio" if _is_ant(path) else None
+    package = "curryreader" if suffix in _CURRY else "antio" if is_ant(path) else None
     if package and not find_spec(package):
         return package
     return error.name if isinstance(error, ModuleNotFoundError) else None
@@ -65,20 +80,13 @@ def _read_any(path: Path) -> mne.io.BaseRaw:
             raise
         raise BadFileError(
             f"The format of {path} is not known from its suffix. Use one of .vhdr, .set, .edf, "
-            ".bdf, .fif, .mff, .cnt, or another that MNE reads."
+            ".bdf, .fif, .mff, .raw, .cnt, or another that MNE reads."
         ) from None
 
 
-def _is_ant(path: Path) -> bool:
-    if path.suffix.lower() != ".cnt":
-        return False
-    with path.open("rb") as file:
-        return file.read(4) in (b"RIFF", b"RF64")
-
-
 def _read_cnt(path: Path) -> mne.io.BaseRaw:
-    if _is_ant(path):
-        return mne.io.read_raw_ant(path, verbose="warning")
+    if is_ant(path):
+        return read_ant(path)
     return mne.io.read_raw_cnt(path, data_format=_cnt_sample_format(path), verbose="warning")
 
 
@@ -101,30 +109,3 @@ def _cnt_sample_format(path: Path) -> str:
         words = np.fromfile(path, "<i2", 2 * n_channels * count, "", start + 4 * n_channels * first)
         steps += np.abs(np.diff(words.reshape(count, -1, 2).astype(int), axis=0)).sum(axis=(0, 1))
     return "int32" if steps[0] > 16 * steps[1] else "int16"
-
-
-@dataclass(frozen=True)
-class _InBlocks:
-    raw: mne.io.BaseRaw
-
-    def read(self, start: int, stop: int) -> Array:
-        return self.raw.get_data(None, start, stop, verbose="warning").T
-
-
-def _read_mff(path: Path) -> mne.io.BaseRaw:
-    """With every event as a marker, and read in blocks: MNE loads all channels to give one."""
-    import_module("defusedxml.ElementTree")  # MNE 1.10 uses it, and forgets to import it
-    # MNE omits the scanner's events, and fails on the others if the last PNS sample is missing.
-    whole = mne.io.read_raw_egi(path, include=[], verbose="warning")
-    info, units = whole.info.copy(), [original_unit(whole, name) for name in whole.ch_names]
-    for channel in info["chs"]:
-        channel.update(cal=1.0, range=1.0)
-    raw = RawSamples(info, whole.filenames[0], _InBlocks(whole), whole.n_times, units, _MFF_BLOCK)
-    codes, step = mne.pick_types(info, stim=True, exclude=()), _MFF_BLOCK // len(units)
-    events = [
-        Marker(start + int(sample), 0, whole.ch_names[codes[row]])
-        for start in (range(0, whole.n_times, step) if codes.size else ())
-        for row, sample in np.argwhere(whole.get_data(codes, start, start + step))
-    ]
-    add_markers(raw, [*markers_of(whole), *events], path)
-    return raw

@@ -13,7 +13,7 @@ from ._brainvision_read import brainvision_files, read_brainvision
 from ._checks import BadFileError, check_present
 from ._edf_read import read_edf
 from ._fif import fif_files, read_fif
-from ._other_formats import read_other_format
+from ._other_formats import other_files, read_other_format
 from ._set_read import read_set, set_files
 
 _READERS: dict[str, Callable[[Path], mne.io.BaseRaw]] = {
@@ -81,19 +81,11 @@ def recording_files(path: str | os.PathLike[str]) -> list[Path]:
     path = Path(path)
     with _reading(path) as suffix:
         if suffix not in _READERS:
-            return _files_of_other_format(path)
+            return other_files(path)
         files = _LISTERS[suffix](path) if suffix in _LISTERS else [path]
     for file in files:
         check_present(file)
     return files
-
-
-def _files_of_other_format(path: Path) -> list[Path]:
-    """All that a folder holds, as of an .mff; or else the file and those with its samples."""
-    if path.is_dir():
-        return sorted(file for file in path.rglob("*") if file.is_file())
-    others = [Path(name) for name in read_other_format(path).filenames if name]
-    return [path, *(file for file in others if not file.samefile(path))]
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -93,6 +93,27 @@ class InMemory:
     def read(self, start: int, stop: int) -> Array:
         """The samples from `start` to `stop`, shape (n, n_channels)."""
         return self.array[start:stop]
+
+
+@dataclass(frozen=True)
+class Rescaled:
+    """The samples that one of MNE's readers gives, times a factor for each channel."""
+
+    raw: mne.io.BaseRaw
+    factors: Array
+
+    def read(self, start: int, stop: int) -> Array:
+        """The samples from `start` to `stop`, shape (n, n_channels)."""
+        return self.raw.get_data(None, start, stop, verbose="warning").T * self.factors
+
+
+def rescaled(samples: Rescaled, units: Mapping[str, str], block: int | None = None) -> RawSamples:
+    """A Raw of these samples, without markers. `units` are those that MNE's reader has wrong."""
+    whole, info = samples.raw, samples.raw.info.copy()
+    for channel in info["chs"]:
+        channel.update(cal=1.0, range=1.0)
+    stated = [units.get(name) or original_unit(whole, name) for name in whole.ch_names]
+    return RawSamples(info, whole.filenames[0], samples, whole.n_times, stated, block)
 
 
 class RawSamples(mne.io.BaseRaw):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,11 +17,24 @@ from ._read import format_of, recording_files
 from ._set_write import write_set
 
 _COMPANIONS = {".vhdr": (".eeg", ".vmrk"), ".set": (".fdt",)}
+_EDF_NAMES = "[ -~]{1,16}", "at most 16 ASCII characters"
+_NAMES = {".edf": _EDF_NAMES, ".bdf": _EDF_NAMES, ".fif": (r"[\x00-\x7f]+", "ASCII characters")}
 
 
 def planned_files(path: Path) -> list[Path]:
     """The files that writing `path` makes, but for the further parts of a split FIF."""
     return [path, *map(path.with_suffix, _COMPANIONS.get(format_of(path), ()))]
+
+
+def check_channel_names(raw: mne.io.BaseRaw, path: Path) -> None:
+    """Refuse names that the format of `path` cannot hold."""
+    if (suffix := format_of(path)) in _NAMES:
+        pattern, words = _NAMES[suffix]
+        if unfit := [name for name in raw.ch_names if not re.fullmatch(pattern, name)]:
+            raise ValueError(
+                f"{suffix[1:].upper()} channel names are {words}, unlike {unfit}. Rename those "
+                "channels, or write .vhdr or .set."
+            )
 
 
 def write_recording(
@@ -58,6 +72,7 @@ def write_recording(
     check_raw(raw)
     path = Path(path)
     suffix = format_of(path)
+    check_channel_names(raw, path)
     _check_free(planned_files(path), overwrite)
     with staging_folder(path) as folder:
         staged = folder / path.name

@@ -170,3 +170,46 @@ def test_text_cannot_add_lines(raw, tmp_path):
     assert list(back.annotations.description) == ["a Mk9=b", "last"]
     assert_allclose(back.annotations.onset * 5000, [5000, 9999])
     assert mne.io.read_raw(tmp_path / "a.vhdr").n_times == 10_000
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name", "marker"),
+    [
+        ("cp1252", "HEOG\u2013L", "Ärger"),
+        ("cp932", "前頭", "刺激"),
+        ("gbk", "额叶", "刺激"),
+        ("cp949", "전두", "자극"),
+        ("cp950", "額葉", "刺激"),
+        ("utf-16-le", "前頭", "Début"),
+    ],
+)
+def test_names_in_a_code_page(tmp_path, encoding, name, marker):
+    header = HEADER.replace("Fp1", name).replace("µ", "µ" if encoding == "cp1252" else "\u03bc")
+    raw = read_recording(write(tmp_path, header, MARKERS.replace("Tür", marker), encoding))
+    assert raw.ch_names[0] == name
+    assert raw.annotations.description[1] == f"Comment/{marker}, auf"
+    assert_allclose(raw.get_data()[:2], VALUES[:2], rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("error")
+def test_positions_do_not_cost_other_channels_their_types(tmp_path):
+    types = {"Cz": "eeg", "Pz": "eeg", "ECG": "ecg", "Left eye": "eog", "EMG1": "emg"}
+    info = mne.create_info(list(types), 100, list(types.values()))
+    raw = mne.io.RawArray(np.full((5, 10), 3e-6), info)
+    places = {"Cz": [0, 0, 0.09], "Pz": [0, -0.06, 0.06]}
+    raw.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+    back = read_recording(write_recording(raw, tmp_path / "a.vhdr")[0])
+    assert back.get_channel_types() == list(types.values())
+    assert_allclose(back.get_data(units={"ecg": "uV"})[2], 3, rtol=1e-6)
+
+
+def test_an_electrode_without_a_position_is_named_in_a_warning(tmp_path):
+    header = HEADER.replace("GSR,,2,µS", "Oz,,2,µV") + "[Coordinates]\nCh1=1,-90,-72\n"
+    with pytest.warns(RuntimeWarning, match="no position for Oz, so"):
+        raw = read_recording(write(tmp_path, header + "Ch2=0,0,0\nCh3=0,0,0\n"))
+    assert raw.get_channel_types() == ["eeg", "ecg", "misc"]
+
+
+def test_a_trigger_channel_in_microvolts_holds_codes(tmp_path):
+    raw = read_recording(write(tmp_path, HEADER.replace("GSR,,2,µS", "Trigger,,1,µV")))
+    assert_allclose(raw.get_data("stim")[0], COUNTS[:, 2])

@@ -3,49 +3,18 @@
 import struct
 import sys
 import tracemalloc
-from datetime import UTC, datetime, timedelta
 
 import mne
 import numpy as np
 import pytest
 from edits import small
+from egi import write_mff
 from numpy.testing import assert_allclose
 from truth import fidelity
 
 from mne_gradart import find_scanner_timing
 from mne_gradart.cli import main as gradart
-from mne_gradart.io import _other_formats, read_recording, write_recording
-
-START = datetime(2020, 1, 2, tzinfo=UTC)
-PNS = """<?xml version="1.0"?><PNSSet xmlns="http://www.egi.com/pnsSet_mff"><name>x</name>
-<ampSeries>400</ampSeries><sensors><sensor><name>ECG</name><number>0</number><unit>uV</unit>
-<sensorType>ECG</sensorType></sensor></sensors></PNSSet>"""
-
-
-def write_mff(data, path, events=None, ecg=None):
-    import mffpy
-    from mffpy.bin_writer import BinWriter
-
-    writer = mffpy.Writer(str(path))
-    writer.addxml("fileInfo", recordTime=START)
-    writer.add_coordinates_and_sensor_layout("HydroCel GSN 32 1.0")
-    signals = {"EEG": np.resize(data, (33, data.shape[1])), "PNSData": ecg}
-    for kind, x in signals.items():
-        if x is not None:
-            samples = BinWriter(1000, kind)
-            for start in range(0, x.shape[1], 1000):
-                samples.add_block((1e6 * x[:, start : start + 1000]).astype("f4"))
-            writer.addbin(samples)
-    listed = [
-        {"beginTime": START + timedelta(seconds=float(time)), "duration": 1000, "code": code}
-        for code, times in (events or {}).items()
-        for time in times
-    ]
-    if listed:
-        writer.addxml("eventTrack", "Events_x.xml", name="x", trackType="EVNT", events=listed)
-    writer.write()
-    if ecg is not None:
-        (path / "pnsSet.xml").write_text(PNS)
+from mne_gradart.io import _egi, _other_formats, read_recording, write_recording
 
 
 def write_cnt(data, path, dtype="<i4", n_claimed=None, n_times=None):
@@ -126,7 +95,7 @@ def test_an_mff_that_lacks_its_last_pns_sample_is_read(tmp_path):
 def test_a_channel_of_an_mff_is_read_without_holding_the_others(tmp_path, monkeypatch):
     data = np.random.default_rng(0).normal(0, 1e-5, (33, 60_000))
     write_mff(data, tmp_path / "in.mff")
-    monkeypatch.setattr(_other_formats, "_MFF_BLOCK", 2**16)
+    monkeypatch.setattr(_egi, "_BLOCK", 2**16)
     raw = read_recording(tmp_path / "in.mff")
     tracemalloc.start()
     try:

@@ -266,3 +266,10 @@ def test_fif_says_when_it_moves_a_marker(tmp_path):
     raw.set_annotations(mne.Annotations([0.0002], 0, ["late"]))
     with pytest.warns(RuntimeWarning, match=r"moves 1 marker by up to 0.20 ms"):
         write_recording(raw, tmp_path / "a.fif")
+
+
+def test_fif_keeps_markers_in_any_script(tmp_path):
+    raw = mne.io.RawArray(np.zeros((1, 100)), mne.create_info(1, 100, "eeg"))
+    raw.annotations.append([0.1, 0.2], 0, ["刺激", "Tür &amp;"])
+    back = read_recording(write_recording(raw, tmp_path / "a.fif")[0])
+    assert list(back.annotations.description) == ["刺激", "Tür &amp;"]
