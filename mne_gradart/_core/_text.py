@@ -10,7 +10,7 @@ def encoding_of(content: bytes, code_page: str = "cp1252") -> str:
     import chardet
 
     found = chardet.detect(
-        content,
+        content.rstrip(b"\0"),  # as a crash leaves a file
         max_bytes=len(content) + 1,
         include_encodings=(*_UNICODE, code_page),
         no_match_encoding=code_page,

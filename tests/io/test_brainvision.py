@@ -210,6 +210,11 @@ def test_an_electrode_without_a_position_is_named_in_a_warning(tmp_path):
     assert raw.get_channel_types() == ["eeg", "ecg", "misc"]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_markers_that_a_crash_left_padded(tmp_path, encoding):
+    assert_right(read_recording(write(tmp_path, markers=MARKERS + 4000 * "\0", encoding=encoding)))
+
+
 def test_a_trigger_channel_in_microvolts_holds_codes(tmp_path):
     raw = read_recording(write(tmp_path, HEADER.replace("GSR,,2,µS", "Trigger,,1,µV")))
     assert_allclose(raw.get_data("stim")[0], COUNTS[:, 2])
