@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ... import evaluation
+from ..._core import merge_spans
 from .._outcome import Mark, Outcome, marks_of
 from .._records import Records
 from .._words import OURS, counts, in_runs, joined, spanned
@@ -57,10 +58,8 @@ class VerdictStage(Stage):
 
 
 def _seconds_covered(marks: Sequence[Mark]) -> float:
-    total = end = 0.0
-    for start, stop in sorted((mark.onset, mark.onset + mark.duration) for mark in marks):
-        total, end = total + max(stop - max(start, end), 0), max(end, stop)
-    return total
+    spans = merge_spans([(mark.onset, mark.onset + mark.duration) for mark in marks])
+    return sum(stop - start for start, stop in spans)
 
 
 def _verdict_sentences(verdicts: Sequence[evaluation.Verdict]) -> list[str]:
