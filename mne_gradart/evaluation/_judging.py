@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core import Array, Fault, annotation_onsets, covered, in_words, is_bad, some_of, true_runs
 from ..gradient import (
+    KINDS,
     LEAST_HZ,
     NO_MEASUREMENT,
     Baseline,
@@ -98,10 +99,18 @@ def judge_own(
     """The verdict on this package's result. `beats` is None if the pulse artefact was left in."""
     known = beats if beats is not None and beats.size else None
     share = pulse_share(corrected, _longest_scan(timing), known)
-    if motion is not None and motion.acted:
-        findings = after_a_filter(findings, motion._by_channel, motion.channels, timing)
+    findings = after_motion(findings, motion, timing)
     is_removed = beats is not None
     return _verdict(_Case(corrected, timing, findings, stimuli, share, is_removed, motion=motion))
+
+
+def after_motion(
+    findings: Findings, motion: MotionRecord | None, timing: ScannerTiming
+) -> Findings:
+    """The gradient step's findings, with the bands as the motion step has left them."""
+    if motion is None or not motion.acted:
+        return findings
+    return after_a_filter(findings, motion._by_channel, motion.channels, timing)
 
 
 def restlessness(findings: Findings, timing: ScannerTiming) -> str | None:
@@ -214,9 +223,7 @@ def _judge_time(case: _Case, grounds: _Grounds) -> tuple[float, list[tuple[float
     ours = faults + [mark for mark in marks if mark[2].startswith(_OURS)]
     scans = [scan.gradients for scan in timing.scans]
     # Where no marker tells, the scanner is taken to have run on through a fault.
-    dropouts = [
-        one for one in ours if one[2].startswith(_OURS[0]) and one[2].endswith(NO_MEASUREMENT)
-    ]
+    dropouts = [one for one in ours if KINDS.get(one[2]) in NO_MEASUREMENT]
     between = [span for span in timing.untimed if scans[0][0] < span[0] < span[1] < scans[-1][1]]
     scanned = mask([*scans, *(timing.announced or [*dropouts, *between])])
     unrecorded = sum(max(-start, 0) + max(stop - length, 0) for start, stop in timing.announced)

@@ -8,6 +8,7 @@ from ._bands import upper_limit as upper_limit
 from ._correct import correct_gradient as correct_gradient
 from ._correct import correct_gradient_with_record as correct_gradient_with_record
 from ._correct import stimuli_in as stimuli_in
+from ._faults import KINDS as KINDS
 from ._faults import NO_MEASUREMENT as NO_MEASUREMENT
 from ._findings import LEAST_HZ as LEAST_HZ
 from ._findings import Findings as Findings

@@ -23,6 +23,8 @@ CAUSES = {
     "absent": "the scanner's markers go on but its artefact does not, as when a lead is unplugged",
     "shifted": "the signal is out of step with other channels, as when an amplifier loses samples",
 }
+_LABELS = {kind: f"BAD_gradient_{kind}" for kind in CAUSES}
+KINDS = {label: kind for kind, label in _LABELS.items()}
 NO_MEASUREMENT = ("missing", "flat", "clipped")
 DEAD = 2e-6  # volts from peak to peak: any electrode's own noise is more
 _BLOCK = 0.25  # seconds
@@ -37,7 +39,7 @@ Stretches: TypeAlias = dict[str, Array]
 def as_faults(found: Stretches, first: int, sfreq: float, channel: str | None) -> list[Fault]:
     """The faults of stretches that are counted from the recording's sample `first`."""
     return [
-        Fault(f"BAD_gradient_{kind}", CAUSES[kind], start / sfreq, stop / sfreq, channel)
+        Fault(_LABELS[kind], CAUSES[kind], start / sfreq, stop / sfreq, channel)
         for kind, runs in found.items()
         for start, stop in (runs + first).tolist()
     ]
@@ -47,7 +49,7 @@ def samples_at_fault(
     faults: Iterable[Fault], channel: str, kinds: tuple[str, ...], raw: mne.io.BaseRaw
 ) -> Array:
     """Which of a channel's samples have a fault of these kinds."""
-    own = [one for one in faults if one.channel in (channel, None) and one.label.endswith(kinds)]
+    own = [one for one in faults if one.channel in (channel, None) and KINDS[one.label] in kinds]
     return covered(
         np.array([(one.start, one.stop) for one in own]) * raw.info["sfreq"], raw.n_times
     )

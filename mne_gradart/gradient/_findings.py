@@ -14,7 +14,7 @@ from .._core import Array, Fault, flag_faults, true_runs
 from ..timing import ScannerTiming
 from ._bands import Band, averaging_width, bands_in_words, lost_bands, upper_limit
 from ._error import HOP, SPOILT, Error
-from ._faults import CAUSES, as_faults
+from ._faults import CAUSES, KINDS, as_faults
 from ._responses import Loss
 
 _SPOILT_ALONE = 1.0  # of the EEG's power: one channel's estimate is rougher than the median's
@@ -132,7 +132,7 @@ def faulty_channels(
         if fault.channel is not None:
             seconds = slice(int(fault.start), int(np.ceil(fault.stop)))
             touched[fault.channel][seconds] = True
-            kinds[fault.channel][fault.label.rpartition("_")[2]] += seconds.stop - seconds.start
+            kinds[fault.channel][KINDS[fault.label]] += seconds.stop - seconds.start
     shared = np.sum([touched[name] for name in judges], axis=0) > len(judges) / 2
     reasons = {}
     for name, counts in kinds.items():

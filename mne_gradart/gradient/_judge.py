@@ -26,7 +26,7 @@ from .._core import (
 from .._signal import bridge, slow_part
 from ..timing import Grid, ScannerTiming, Stimuli, scan_grid
 from ._error import Error, estimate_error, scanner_off_power, windows_over
-from ._faults import NO_MEASUREMENT, as_faults
+from ._faults import KINDS, NO_MEASUREMENT, as_faults
 from ._findings import Findings, faulty_channels, judge_band, spoilt_seconds
 from ._recipe import Recipe
 from ._responses import find_losses, shares_taken
@@ -79,7 +79,7 @@ class Baseline:
         timing, sfreq = self.timing, self.timing.sfreq
         names = [self.raw.ch_names[index] for index in self.indices]
         flagged = true_runs(flagged_samples(corrected))
-        faults = [fault for fault in self.result.faults if fault.label.endswith(_OF_THE_RECORDING)]
+        faults = [one for one in self.result.faults if KINDS[one.label] in _OF_THE_RECORDING]
         errors: list[dict[str, Error]] = [{} for _ in timing.scans]
         judges = judging_channels(self.raw.info, self.indices)
         voting: list[_Compared] = []
@@ -122,7 +122,7 @@ class Baseline:
         (index, before, after), sfreq = channel, self.timing.sfreq
         name, fitted = self.raw.ch_names[index], samples_of(self.fitted)[index]
         own = [one for one in faults if one.channel in (name, None)]
-        lost = [(one.start, one.stop) for one in own if not one.label.endswith("shifted")]
+        lost = [(one.start, one.stop) for one in own if KINDS[one.label] != "shifted"]
         unknown = np.round(np.reshape(lost, (-1, 2)) * sfreq).astype(int)
         hidden = covered(unknown, before.size)
         quiet = [to_samples(span, sfreq) for span in self.timing.rest_spans()]

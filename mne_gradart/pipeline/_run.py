@@ -20,6 +20,7 @@ from .._core import (
     set_channel_roles,
     writable_raw,
 )
+from ..evaluation import after_motion
 from ..timing import ScannerTiming, Stimuli
 from ._channel_types import check_named
 from ._outcome import Outcome, untouched
@@ -149,11 +150,18 @@ def run_pipeline(
     # The records have their warnings even where MNE's log level silences them.
     records = outcome.gradient, outcome.pulse, outcome.motion
     recorded = [text for one in records if one for text in one.warnings]
-    warned = dict.fromkeys([*messages, *outcome.warnings, *recorded])
-    findings, verdict = outcome.gradient and outcome.gradient.findings, outcome.verdict
-    if findings and verdict and outcome.motion and findings.lost_band not in verdict.reasons:
-        warned.pop(findings.lost_band or "", None)  # the motion step has changed that band
-    return replace(outcome, warnings=tuple(warned))
+    warned = [*messages, *outcome.warnings, *recorded]
+    return replace(outcome, warnings=tuple(dict.fromkeys(_with_final_band(warned, outcome))))
+
+
+def _with_final_band(warned: list[str], outcome: Outcome) -> list[str]:
+    """The motion step may move the usable band: warn of the result's, not the gradient step's."""
+    if (record := outcome.gradient) is None or (earlier := record.findings) is None:
+        return warned
+    if (final := after_motion(earlier, outcome.motion, record.timing)) is earlier:
+        return warned
+    others = [text for text in warned if text != earlier.lost_band]
+    return [final.lost_band, *others] if final.lost_band else others
 
 
 def marked_beats(raw: mne.io.BaseRaw, name: str) -> Array:
