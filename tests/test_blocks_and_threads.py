@@ -14,7 +14,6 @@ from mne_gradart._core import map_channels
 from mne_gradart._signal import _linalg
 
 
-@pytest.mark.filterwarnings("ignore:For .* much artefact is left")
 @pytest.mark.parametrize("n_values", [1, 3001])
 def test_the_size_of_the_blocks_leaves_the_corrections_as_they_are(n_values, monkeypatch):
     truth = small(sfreq=2500, n_volumes=20, pulse=True, n_movements=1, drift_ppm=20, seed=3)

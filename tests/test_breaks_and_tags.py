@@ -62,7 +62,7 @@ def test_an_ecg_that_clips_still_gives_the_beats():
     made = small(sfreq=1000, n_channels=4, n_volumes=40, pulse=True, lowpass=150)
     rail = 0.8 * np.abs(made.raw.get_data("ecg")).max()
     raw = made.raw.copy().apply_function(lambda x: np.clip(x, -rail, rail), "ecg")
-    with pytest.warns(RuntimeWarning):
+    with pytest.warns(RuntimeWarning, match="ECG is marked as a bad channel: .*clipped"):
         clean = correct_gradient(raw)
     assert clean.info["bads"] == ["ECG"]
     with pytest.warns(RuntimeWarning, match="ECG is marked bad, but shows the heartbeats"):

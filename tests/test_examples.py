@@ -108,7 +108,6 @@ def test_tables_for_the_fmri_without_a_study(scan):
     assert {"heart_rate", "movement", "alpha_power"} < set(names["table"])
 
 
-@pytest.mark.filterwarnings("ignore:Above .* Hz, artefact is left")
 def test_the_motion_page():
     made = small(sfreq=1000, n_channels=24, n_volumes=50, vibration=2e-5, pulse=True)
     names = {"raw": made.raw}

@@ -1,14 +1,9 @@
 """Measures against a known truth, for all tests."""
 
 import numpy as np
-import pytest
 from scipy import signal
 
 LOW, HIGH = (1, 70), (70, 250)
-# For tests that correct badly on purpose. That these warnings are true is tested with the verdict.
-harsh = pytest.mark.filterwarnings(
-    "ignore:.*(throughout|BAD_gradient_residual|bad channel.*much artefact)"
-)
 
 
 def band_pass(x, sfreq, band):

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from truth import fidelity, harsh
+from truth import fidelity
 
 import mne_gradart as mg
 from mne_gradart.io import read_recording, write_recording
@@ -105,7 +105,6 @@ def test_what_cannot_be_corrected_becomes_an_event_and_a_warning(octave, scanned
     assert (event["channel"][bad], event["urevent"][bad], event["note"][0]) == (2, 25, "first")
 
 
-@harsh
 def test_the_arguments_of_pop_fmrib_fastr(octave, scanned):
     out = octave(
         scanned.load
@@ -130,7 +129,6 @@ def test_the_arguments_of_pop_fmrib_fastr(octave, scanned):
     assert "from the signal: L, trig_correct, Volumes, Slices, pre_frac" in out["printed"]
 
 
-@harsh
 def test_the_prefit_is_an_option_of_every_call(octave, scanned):
     out = octave(
         scanned.load
@@ -247,7 +245,6 @@ def test_a_python_that_does_not_fit(octave, pulsing):
     assert "does not know which Python" in error()
 
 
-@harsh
 def test_responses_are_named_by_their_event_types(octave, scanned):
     out = octave(
         scanned.load

@@ -10,7 +10,8 @@ from edits import rebuilt, small
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
-from truth import band_pass, fidelity, harsh
+from truth import band_pass, fidelity
+from warned import SPOILT, warns
 
 from mne_gradart import (
     AAS,
@@ -105,19 +106,21 @@ def test_seconds_that_another_program_left_are_named(truth, found):
     assert any("no annotation says so" in reason for reason in verdict.reasons)
 
 
-@harsh
 @pytest.mark.parametrize(
     "options", [{}, {"prefit": "still"}, {"method": "aas", "prefit": None}, {"method": AAS(2)}]
 )
 def test_spoilt_seconds_are_flagged_and_sound_ones_are_not(options):
     truth = small(n_volumes=40, n_channels=5, n_movements=1, seed=5)
-    corrected, true = correct_gradient(truth.raw, **options), truth.without_gradient.get_data()
+    is_ruinous = options.get("method") == AAS(2)
+    with warns(*["No frequency band is usable: the correction removed EEG", SPOILT] * is_ruinous):
+        corrected = correct_gradient(truth.raw, **options)
+    true = truth.without_gradient.get_data()
     error, eeg = (band_pass(x, SFREQ, (1, 70)) for x in (corrected.get_data() - true, true))
     share = np.median(np.mean(by_second(error) ** 2, axis=2) / eeg.var(axis=1)[:, None], axis=0)
     marks = by_second(np.isnan(corrected.get_data(reject_by_annotation="NaN")[0]))
     assert marks.any(axis=1)[share > 0.25].all()
     assert np.sum(marks.all(axis=1)[share < 0.03]) <= 3
-    assert np.any(share > 0.25) == (options.get("method") == AAS(2))
+    assert np.any(share > 0.25) == is_ruinous
 
 
 def test_a_lost_band_is_one_warning_and_no_annotation(truth):

@@ -8,7 +8,6 @@ from numpy.testing import assert_allclose
 from mne_gradart import find_scanner_timing, fmri
 from mne_gradart.timing import timing_from_markers
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*(No gap or marker|could not be timed)")
 MADE = small(n_volumes=25, rest=3)
 ON = MADE.volume_onsets
 

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 from edits import rebuilt, small
-from truth import harsh
+from warned import warns
 
 from mne_gradart import ScannerTiming, correct_gradient, evaluate_correction, find_scanner_timing
 from mne_gradart.gradient._slips import find_slips
@@ -35,7 +35,6 @@ def seconds_by_label(outcome, start, stop):
     return seconds
 
 
-@pytest.mark.filterwarnings("ignore:The volume marked at")
 @pytest.mark.parametrize("marked", [True, False])
 @pytest.mark.parametrize("span", [(0, 14.3), (12.6, 29.2), (17.4, 46)])
 @pytest.mark.parametrize(("value", "cause"), [(0, "flat"), (np.nan, "missing"), (RAIL, "clipped")])
@@ -47,7 +46,10 @@ def test_an_amplifier_that_fails(made, value, cause, span, marked):
     seconds = seconds_by_label(outcome, *np.clip(span, 3, 43))
     assert seconds[f"BAD_gradient_{cause}"] == pytest.approx(lost, abs=0.05)
     assert seconds.get("BAD_gradient_untimed", 0) < 0.05
-    for verdict in (outcome.verdict, evaluate_correction(raw, outcome.raw).verdict):
+    # There the samples return within a marked volume.
+    with warns(*["The volume marked at 14.00 s"] * (marked and cause == "missing" and not span[0])):
+        evaluation = evaluate_correction(raw, outcome.raw)
+    for verdict in (outcome.verdict, evaluation.verdict):
         assert verdict.usable_percent == pytest.approx(100 - lost / 0.4, abs=2 if marked else 7)
         assert verdict.grade == ("unusable" if lost > 20 else "check")
         assert verdict.usable_up_to > 250
@@ -88,7 +90,6 @@ def test_images_that_were_taken_after_the_recording_count(made):
     assert (verdict.grade, round(verdict.usable_percent)) == ("check", 75)
 
 
-@harsh
 @pytest.mark.parametrize("seed", range(8))
 def test_channels_that_lose_samples_are_named(seed):
     rng = np.random.default_rng(seed)

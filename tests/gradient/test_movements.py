@@ -28,7 +28,6 @@ def test_either_sign_shows_a_movement(truth, sign):
 
 
 @pytest.mark.parametrize("kind", ["spike and wave", "deep sleep", "TMS", "DC reset"])
-@pytest.mark.filterwarnings("ignore:.*(BAD_gradient|throughout)")
 def test_what_leaves_the_artefact_as_it_was_is_no_movement(truth, kind):
     t = truth.raw.times
     since = (t - truth.movements[0] - 3) % 13

@@ -7,7 +7,8 @@ import pytest
 from edits import rebuilt, small
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
-from truth import HIGH, LOW, fidelity, harsh
+from truth import HIGH, LOW, fidelity
+from warned import JUMPS, UNTIMED, false_alarm, warns
 
 from mne_gradart import correct_gradient, correct_gradient_with_record, find_scanner_timing
 
@@ -23,7 +24,6 @@ sweep = settings(phases=[Phase.explicit, Phase.generate])
     n_volumes=st.integers(8, 30),
 )
 @example(parted=0.4, on_sample=0, sfreq=5000.0, n_volumes=20)
-@harsh
 def test_clocks_that_part_by_about_a_sample(parted, on_sample, sfreq, n_volumes):
     """The first slices begin just to one side of a sample, and all others to the other side."""
     drift = 1e6 * parted / (n_volumes * sfreq)
@@ -37,7 +37,6 @@ def test_clocks_that_part_by_about_a_sample(parted, on_sample, sfreq, n_volumes)
 
 
 @pytest.mark.parametrize("seed", range(20))
-@harsh
 def test_any_plain_scan(seed):
     rng = np.random.default_rng(seed)
     sfreq, drift_ppm, phase = rng.uniform([1000, -100, 0], [5000, 100, 1])
@@ -64,6 +63,9 @@ def without(added, truth, **options):
     return rebuilt(clean, clean.get_data() - added), clean
 
 
+EDGE = false_alarm("where a line of over 1 mV starts or stops, sound EEG is flagged as spoilt")
+
+
 def drawn_line(seed):
     rng = np.random.default_rng(seed)
     hz = rng.uniform(*[(3, 18), (22, 38), (49.9, 50.1)][seed % 3])
@@ -78,18 +80,18 @@ def drawn_line(seed):
         (10, 2000, 0, 70),
         (20, 500, 20, 15),
         (3, 1555, 0, 8),
-        *map(drawn_line, range(15)),
+        *(pytest.param(*drawn_line(n), marks=[EDGE] * (n in (1, 8, 12))) for n in range(15)),
     ],
 )
-@harsh
 def test_a_line_stays_where_it_is(plain, hz, microvolts, start, seconds):
     (truth, timing), t = plain, plain[0].raw.times
     line = 1e-6 * microvolts * np.sin(2 * np.pi * hz * t) * (t >= start) * (t < start + seconds)
-    left, clean = without(line, truth, timing=timing)
-    assert clean.info["bads"] == []
-    assert np.abs(left.get_data() - truth.without_gradient.get_data()).max() < 100e-6
-    assert fidelity(left, truth.without_gradient, LOW, truth.scan, over=min) > 23.9
-    assert fidelity(left, truth.without_gradient, HIGH, truth.scan, over=min) > 10.8
+    with warns():
+        left, clean = without(line, truth, timing=timing)
+        assert clean.info["bads"] == []
+        assert np.abs(left.get_data() - truth.without_gradient.get_data()).max() < 100e-6
+        assert fidelity(left, truth.without_gradient, LOW, truth.scan, over=min) > 23.9
+        assert fidelity(left, truth.without_gradient, HIGH, truth.scan, over=min) > 10.8
 
 
 def step(t, at, time_constant):
@@ -98,15 +100,14 @@ def step(t, at, time_constant):
 
 
 @pytest.mark.parametrize("seed", range(10))
-@harsh
-@pytest.mark.filterwarnings("ignore:.*the signal jumps")
 def test_an_offset_that_lasts_for_less_than_the_scan(plain, seed):
     rng = np.random.default_rng(seed)
     n_before, n_short, microvolts = seed % 2, rng.integers(2, 21), rng.uniform(1000, 5000)
     (truth, timing), t = plain, plain[0].raw.times
     start, stop = (2 + n_short, 62) if n_before else (2, 62 - n_short)
     offset = 1e-6 * microvolts * np.outer([1, -0.7, 0.4, 1], step(t, start, 10) - step(t, stop, 10))
-    clean = correct_gradient(rebuilt(truth.raw, truth.raw.get_data() + offset), timing=timing)
+    with warns(JUMPS):
+        clean = correct_gradient(rebuilt(truth.raw, truth.raw.get_data() + offset), timing=timing)
     far = (np.abs(t - start) > 1.5) & (np.abs(t - stop) > 1.5) & (t > 2) & (t < 62)
     assert fidelity(clean, truth.without_gradient, LOW, far, over=min) > 14
     steps = clean.annotations.onset[clean.annotations.description == "BAD_gradient_offset"]
@@ -125,25 +126,38 @@ def test_a_step_in_an_ecg_at_the_start_is_removed_and_flagged(time_constant):
     assert np.abs(clean.get_data() - truth.without_gradient.get_data())[row, 11_000:].max() < 1e-3
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("at", [0.3, 0.5, 0.8])
-@pytest.mark.parametrize("rows", [slice(0, 3), slice(3, 6)], ids=str)
-def test_one_of_two_amplifiers_loses_a_millisecond(rows, at):
+SLIPPED = false_alarm("after a slip of 1 ms, sound half seconds are flagged as spoilt")
+APART = "The channels do not keep step with each other"
+
+
+@pytest.mark.parametrize(
+    ("rows", "at", "told"),
+    [
+        pytest.param(slice(0, 3), 0.3, [], marks=SLIPPED),
+        pytest.param(slice(0, 3), 0.5, [], marks=SLIPPED),
+        (slice(0, 3), 0.8, []),
+        (slice(3, 6), 0.3, [APART, UNTIMED]),
+        (slice(3, 6), 0.5, [APART, UNTIMED]),
+        (slice(3, 6), 0.8, [UNTIMED]),
+    ],
+)
+def test_one_of_two_amplifiers_loses_a_millisecond(rows, at, told):
     truth = small(n_channels=6, n_volumes=60, sfreq=5000)
     data, true = truth.raw.get_data(), truth.without_gradient.get_data()
     lost = round(at * data.shape[1])
     for x in (data, true):
         x[rows, lost:-5] = x[rows, lost + 5 :].copy()
-    clean = correct_gradient(rebuilt(truth.raw, data, truth.raw.annotations.onset))
-    sound = np.ones(clean.n_times, bool)
-    for flag in clean.annotations:
-        if flag["description"].startswith("BAD"):
-            sound[
-                slice(*clean.time_as_index([flag["onset"], flag["onset"] + flag["duration"]]))
-            ] = False
-    assert clean.info["bads"] == []
-    assert sound.mean() > 0.95
-    assert fidelity(clean, rebuilt(clean, true), LOW, sound, over=min) > 16.2
+    with warns(*told):
+        clean = correct_gradient(rebuilt(truth.raw, data, truth.raw.annotations.onset))
+        sound = np.ones(clean.n_times, bool)
+        for flag in clean.annotations:
+            if flag["description"].startswith("BAD"):
+                sound[
+                    slice(*clean.time_as_index([flag["onset"], flag["onset"] + flag["duration"]]))
+                ] = False
+        assert clean.info["bads"] == []
+        assert sound.mean() > 0.95
+        assert fidelity(clean, rebuilt(clean, true), LOW, sound, over=min) > 16.2
 
 
 @pytest.mark.parametrize("n_slices", [15, 21, 25])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from edits import small
 from numpy.testing import assert_allclose
-from truth import harsh
+from warned import SPOILT, warns
 
 from mne_gradart import (
     AAS,
@@ -47,10 +47,10 @@ def truth():
     return small(rest=4)
 
 
-@harsh
 def test_own_steps_act(truth):
     plain = correct_gradient(truth.raw, Shift()).get_data()
-    moved, record = correct_gradient_with_record(truth.raw, Shift(2e-5), cleanup=Lift(1e-5))
+    with warns(SPOILT):
+        moved, record = correct_gradient_with_record(truth.raw, Shift(2e-5), cleanup=Lift(1e-5))
     inside = slice(truth.scan.start + 100, truth.scan.stop - 100)
     assert_allclose((moved.get_data() - plain)[:, inside], 3e-5, atol=1e-8)
     assert record.chosen[0]["E1"]["shift"]["n"] == pytest.approx(32_000, abs=40)

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from edits import joined, rebuilt, small, without_samples
 from numpy.testing import assert_allclose, assert_array_equal
-from truth import HIGH, fidelity, harsh
+from truth import HIGH, fidelity
+from warned import BAND_REMOVED, SPOILT, warns
 
 from mne_gradart import (
     NoGradientArtefactError,
@@ -218,12 +219,12 @@ def test_several_scans_and_cut_ends(truth, method):
     assert fidelity(corrected, true, HIGH) > least(method, 8.8, 3)
 
 
-@harsh
 def test_three_volumes(method):
     truth = small(n_volumes=3)
-    assert fidelity(
-        correct_gradient(truth.raw, method), truth.without_gradient, span=truth.scan
-    ) > least(method, 15.4, 2)
+    # A mean of three volumes holds a third of the EEG.
+    with warns(*[BAND_REMOVED, SPOILT] * (method == "aas")):
+        clean = correct_gradient(truth.raw, method)
+    assert fidelity(clean, truth.without_gradient, span=truth.scan) > least(method, 15.4, 2)
 
 
 def test_corrected_recording_is_refused(truth, method):

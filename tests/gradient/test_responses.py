@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from edits import rebuilt, small
 from stimulation import STIMULUS, Stimulated, evoked
-from truth import band_pass, fidelity, harsh
+from truth import band_pass, fidelity
+from warned import SPOILT, warns
 
 from mne_gradart import (
     ArtefactModel,
@@ -51,7 +52,6 @@ def told_share(caught):
 
 
 # Beside a long gap there is some slow artefact, which may be reason enough for doubt.
-@pytest.mark.filterwarnings("ignore:.*from a slow artefact")
 @pytest.mark.parametrize("seed", range(8))
 def test_the_response_survives_at_any_phase_and_rate(seed):
     rng = np.random.default_rng(seed)
@@ -84,7 +84,6 @@ def test_the_model_alone_keeps_it_too(locked, timing):
     assert locked.error(lost.apply(locked.raw)).min() > 0.6
 
 
-@harsh
 @pytest.mark.parametrize("method", ["aas", "fastr", "sinusoids", "adaptive"])
 def test_every_method_keeps_it_after_the_prefit(locked, timing, method):
     assert locked.error(correct_gradient(locked.raw, method, timing=timing)).max() < 0.2
@@ -163,7 +162,6 @@ def test_a_slow_artefact_goes_and_the_response_stays_if_some_volumes_have_no_sti
     assert fidelity(corrected, case.truth, span=plain.scan, over=np.min) > 12
 
 
-@harsh
 def test_a_slow_artefact_under_a_stimulus_in_every_volume_is_told(plain, locked, timing):
     slow = with_slow_artefact(plain, 200e-6).get_data() - plain.raw.get_data()
     raw = locked.raw.copy()
@@ -183,11 +181,10 @@ def test_stimuli_at_the_slice_frequency_are_told(plain, timing, every):
     assert told_share(caught) == pytest.approx(1 / every, abs=0.1)
 
 
-@harsh
 @pytest.mark.parametrize("every", [1, 2])
 def test_a_published_method_says_what_it_took(plain, timing, every):
     case = Stimulated(plain, plain.volume_onsets[::every] + 0.05, evoked(2000, 3))
-    with pytest.warns(RuntimeWarning, match="removed it with the artefact") as caught:
+    with warns("removed it with the artefact", SPOILT) as caught:
         corrected = correct_gradient(case.raw, "aas", prefit=None, timing=timing)
     assert told_share(caught) == pytest.approx(np.median(case.error(corrected)), abs=0.15)
     assert told_share(caught) == pytest.approx(1 / every, abs=0.15)

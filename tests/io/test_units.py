@@ -7,6 +7,7 @@ import pytest
 from edits import small
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat, savemat
+from warned import SPOILT, marked_bad, warns
 
 from mne_gradart import correct_gradient, correct_pulse, find_scanner_timing
 from mne_gradart._core import other_unit
@@ -80,7 +81,6 @@ def test_a_large_channel_without_a_unit_is_not_in_volts(tmp_path, others, kind, 
     assert_allclose(raw.get_data()[1], factor * belt, rtol=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*(B is marked|in B. |throughout)")
 @pytest.mark.parametrize("n_channels", [1, 6])
 @pytest.mark.parametrize("scale", [1e-6, 1.0, 1e4])
 def test_a_belt_that_passes_for_eeg_steers_no_other_channel(n_channels, scale):
@@ -89,7 +89,11 @@ def test_a_belt_that_passes_for_eeg_steers_no_other_channel(n_channels, scale):
     extra = mne.io.RawArray(belt, mne.create_info(["B"], 2000, "eeg"))
     both = raw.copy().add_channels([extra], force_update_info=True)
     assert find_scanner_timing(both).scans == find_scanner_timing(raw).scans
-    change = correct_gradient(both).get_data()[:-1] - correct_gradient(raw).get_data()
+    # Beside a single channel, nothing tells which of the two is at fault.
+    told = [marked_bad("B")] if n_channels > 1 else ["No frequency band", f"in B: .*{SPOILT}"]
+    with warns(*told):
+        clean = correct_gradient(both)
+    change = clean.get_data()[:-1] - correct_gradient(raw).get_data()
     assert change.std() < 1e-8
 
 

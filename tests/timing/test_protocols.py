@@ -7,6 +7,7 @@ from edits import joined, rebuilt, small, with_markers
 from numpy.testing import assert_allclose
 from scipy.interpolate import make_interp_spline
 from truth import band_pass
+from warned import UNTIMED, warns
 
 from mne_gradart import ScannerTiming, correct_gradient, find_scanner_timing, simulate_recording
 
@@ -100,7 +101,6 @@ def test_another_sequence_without_markers_gives_only_dummies():
     assert list(labels) == 8 * ["scanner_dummy_volume"] + 16 * ["scanner_volume"]
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("markers", ["volume", None])
 def test_a_diffusion_scan_is_flagged_whole(markers):
     other = small(sequence="diffusion", tr=1.3, n_slices=12, n_volumes=8, markers=markers, seed=2)
@@ -108,7 +108,8 @@ def test_a_diffusion_scan_is_flagged_whole(markers):
     raw = joined(other.raw, run.raw)
     timing = find_scanner_timing(raw)
     assert_allclose(timing.volume_onsets, run.volume_onsets + other.raw.n_times / 2000, atol=1e-3)
-    (mark,) = flags(correct_gradient(raw, timing=timing))
+    with warns(UNTIMED):
+        (mark,) = flags(correct_gradient(raw, timing=timing))
     assert (mark["onset"], mark["duration"]) == pytest.approx((1.85, 10.7), abs=0.15)
 
 
@@ -153,7 +154,6 @@ def test_a_found_timing_is_not_refused_by_the_quick_checks(monkeypatch):
     assert fidelity(correct_gradient(with_markers(truth.raw), timing=timing), truth) > 21.9
 
 
-@pytest.mark.filterwarnings("ignore:.*Give tr")
 @pytest.mark.parametrize("plateau", [0, 1.5e-4])
 def test_a_slow_label_before_the_first_slices_is_not_left_unflagged(plateau):
     truth = small(tr=2.5, gap=1.6, n_slices=12, rest=4, markers=None)

@@ -7,7 +7,8 @@ import pytest
 from edits import rebuilt, small
 from numpy.testing import assert_allclose
 from scipy import signal
-from truth import HIGH, LOW, band_pass, fidelity, harsh
+from truth import HIGH, LOW, band_pass, fidelity
+from warned import marked_bad, warns
 
 from mne_gradart import (
     correct_gradient,
@@ -50,7 +51,6 @@ def test_no_slice_is_left_far_worse_than_the_others():
 
 
 @pytest.mark.parametrize("save", [lambda r: r.filter(1, 100), lambda r: r.resample(500)])
-@harsh
 def test_filtered_or_downsampled_before_saving(save):
     truth = small(**USUAL)
     raw, true = (save(r.notch_filter(60)) for r in (truth.raw, truth.without_gradient))
@@ -133,7 +133,6 @@ def test_alpha_beside_a_slice_harmonic_survives(offset, method):
 
 
 @pytest.mark.parametrize("fault", ["noise", "loose", "pops"])
-@harsh
 def test_a_bad_channel_does_not_leak(fault):
     truth, rng = small(**USUAL), np.random.default_rng(0)
     data, t = truth.raw.get_data(), truth.raw.times
@@ -143,13 +142,14 @@ def test_a_bad_channel_does_not_leak(fault):
         data[0] *= 1 + 0.05 * np.sin(t * 2.1) * np.sin(t * 0.33)
     else:
         data[0, rng.integers(0, t.size, 60)] += 2e-4
-    scores = [
-        fidelity(
-            correct_gradient(raw, "adaptive"),
-            truth.without_gradient,
-            HIGH,
-            picks=range(1, 8),
-        )
-        for raw in (truth.raw, rebuilt(truth.raw, data))
-    ]
+    with warns(*[marked_bad("E1")] * (fault == "noise")):
+        scores = [
+            fidelity(
+                correct_gradient(raw, "adaptive"),
+                truth.without_gradient,
+                HIGH,
+                picks=range(1, 8),
+            )
+            for raw in (truth.raw, rebuilt(truth.raw, data))
+        ]
     assert scores[1] == pytest.approx(scores[0], abs=1.5)

@@ -6,7 +6,8 @@ from edits import rebuilt, small
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from truth import HIGH, fidelity, harsh
+from truth import HIGH, fidelity
+from warned import BAND_LEFT, SPOILT, warns
 
 from mne_gradart import (
     OMA,
@@ -66,16 +67,23 @@ def test_given_j_and_l_a_recording_gets_the_published_filter():
     assert_allclose(estimate_sinusoids(passed, 2000, hz)[0] / 5e-6, expected, atol=0.03)
 
 
-@pytest.mark.parametrize("motion", [dict(breathing=0), dict(breathing=4e-3), dict(n_movements=2)])
-@harsh
-def test_auto_is_near_the_best_fixed_j(motion):
+@pytest.mark.parametrize(
+    ("motion", "of_fixed"),
+    [
+        (dict(breathing=0), []),
+        (dict(breathing=4e-3), [BAND_LEFT]),
+        (dict(n_movements=2), [BAND_LEFT, SPOILT]),
+    ],
+)
+def test_auto_is_near_the_best_fixed_j(motion, of_fixed):
     truth = small(n_volumes=50, gap=0, **motion)
 
     def score(method):
         corrected = correct_gradient(truth.raw, method, prefit="still")
         return fidelity(corrected, truth.without_gradient, HIGH, truth.scan)
 
-    fixed = [score(OMA(j, 1, None)) for j in (3_000, 30_000, 300_000, 3_000_000, None)]
+    with warns(*of_fixed):
+        fixed = [score(OMA(j, 1, None)) for j in (3_000, 30_000, 300_000, 3_000_000, None)]
     assert score("oma") > max(fixed) - 1.5 > min(fixed)
 
 

@@ -7,7 +7,7 @@ import pytest
 from edits import small
 from numpy.testing import assert_allclose
 from scipy import signal
-from truth import harsh
+from warned import BAND_REMOVED, SPOILT, warns
 
 from mne_gradart import (
     AAS,
@@ -19,9 +19,6 @@ from mne_gradart import (
     correct_gradient_with_record,
 )
 from mne_gradart.pipeline import Settings
-
-# Without the prefit, the ends of a scan ring.
-pytestmark = [harsh, pytest.mark.filterwarnings("ignore:.*BAD_gradient_offset")]
 
 SFREQ, M, N_SLICES, N_VOLUMES = 2000, 100, 20, 40
 SCAN = slice(4000, 4000 + M * N_SLICES * N_VOLUMES)
@@ -46,8 +43,10 @@ def synced():
     return recording()
 
 
-def ours(made, method):
-    return correct_gradient(made[0], method, prefit=None, timing=made[1]).get_data()[0, SCAN]
+def ours(made, method, *further):
+    """Without the prefit, the scan's start at least is spoilt."""
+    with warns(SPOILT, *further):
+        return correct_gradient(made[0], method, prefit=None, timing=made[1]).get_data()[0, SCAN]
 
 
 def test_oma_is_the_iteration_of_equations_5_10_and_5_11(synced):
@@ -56,7 +55,11 @@ def test_oma_is_the_iteration_of_equations_5_10_and_5_11(synced):
     for _ in range(40):
         component = np.convolve(high, triangle, "same")
         literal, high = literal + component, high - component
-    assert_allclose(ours(synced, OMA(40, 1, None))[5000:-5000], literal[5000:-5000], atol=NANOVOLTS)
+    assert_allclose(
+        ours(synced, OMA(40, 1, None), BAND_REMOVED)[5000:-5000],
+        literal[5000:-5000],
+        atol=NANOVOLTS,
+    )
 
 
 def test_oma_by_default_is_equations_5_16_and_6_6_with_the_values_of_chapter_6(synced):
@@ -111,10 +114,12 @@ def literal_fastr(y, n_components):
     return y - z.ravel(), z.ravel()
 
 
-@pytest.mark.parametrize("n_components", [0, 4])
-def test_fastr_template_and_basis_set(synced, n_components):
+@pytest.mark.parametrize(("n_components", "cost"), [(0, []), (4, [BAND_REMOVED])])
+def test_fastr_template_and_basis_set(synced, n_components, cost):
     method = FASTR(n_components=n_components, lowpass=None, anc=False)
-    assert_allclose(ours(synced, method), literal_fastr(synced[2], n_components)[0], atol=2e-8)
+    assert_allclose(
+        ours(synced, method, *cost), literal_fastr(synced[2], n_components)[0], atol=2e-8
+    )
 
 
 def test_fastr_ends_with_a_low_pass_at_70_hz_and_noise_cancellation(synced):
@@ -144,7 +149,8 @@ def test_sinusoids_subtracts_each_sinusoid_within_1_hz_of_a_harmonic(synced):
 
 
 def test_what_is_given_stays_and_the_rest_is_the_papers(synced):
-    record = correct_gradient_with_record(synced[0], FASTR(20, anc=False), prefit=None)[1]
+    with warns(BAND_REMOVED, SPOILT):
+        record = correct_gradient_with_record(synced[0], FASTR(20, anc=False), prefit=None)[1]
     assert record.method == FASTR(20, lowpass=70, anc=False)
     assert AAS(window=30).as_published().window == 30
     assert pickle.loads(pickle.dumps(AAS(window=30))).as_published().window == 30

@@ -4,7 +4,8 @@ from edits import rebuilt, small
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from truth import HIGH, fidelity, harsh
+from truth import HIGH, fidelity
+from warned import BAND_LEFT, BAND_REMOVED, SPOILT, warns
 
 from mne_gradart import OMA, Sinusoids, correct_gradient, estimate_sinusoids
 
@@ -33,27 +34,26 @@ def test_estimator_refuses_what_it_cannot_measure():
         estimate_sinusoids([1, np.nan], 100, 10)
 
 
-@harsh
 def test_the_band_goes_and_the_rest_stays():
     truth = small(gap=0, n_volumes=40)
     hz = np.array([27.3, 28.7, 29.6, 35.3])
     probe = 1e-5 * np.cos(2 * np.pi * hz * truth.raw.times[:, None]).sum(axis=1)
-    corrected = correct_gradient(rebuilt(truth.raw, truth.raw.get_data() + probe), Sinusoids(1.0))
+    with warns(BAND_REMOVED, SPOILT):
+        corrected = correct_gradient(
+            rebuilt(truth.raw, truth.raw.get_data() + probe), Sinusoids(1.0)
+        )
     kept = estimate_sinusoids(corrected.get_data()[0, 14_000:74_000], 2000, hz)[0]
     assert_allclose(kept / 1e-5, [0, 0, 1, 1], atol=0.06)
 
 
 @pytest.mark.parametrize("gap", [0, 0.03])
-@harsh
 def test_auto_removes_the_modulation(gap):
     truth = small(gap=gap, n_volumes=50, breathing=5e-3)
-    none, auto = (
-        fidelity(
-            correct_gradient(truth.raw, method, prefit="still"),
-            truth.without_gradient,
-            HIGH,
-            truth.scan,
-        )
-        for method in (OMA(None, 1, None), "sinusoids")
-    )
-    assert none + 2 < auto
+
+    def score(method):
+        corrected = correct_gradient(truth.raw, method, prefit="still")
+        return fidelity(corrected, truth.without_gradient, HIGH, truth.scan)
+
+    with warns(BAND_LEFT):
+        none = score(OMA(None, 1, None))
+    assert none + 2 < score("sinusoids")

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from edits import rebuilt, small
 from numpy.testing import assert_allclose
-from truth import HIGH, fidelity, harsh
+from truth import HIGH, fidelity
+from warned import BAND_LEFT, BAND_REMOVED, SPOILT, marked_bad, warns
 
 from mne_gradart import AAS, FASTR, OMA, correct_gradient, correct_gradient_with_record
 from mne_gradart._signal import Epochs
@@ -56,7 +57,6 @@ def test_iterations_keep_more_eeg(still):
 
 
 @pytest.mark.parametrize("method", [AAS(), AAS(per="slice"), FASTR(), OMA()], ids=repr)
-@harsh
 def test_outlier_stays_out_of_the_other_volumes(still, method):
     t = still.raw.times
     pop = 3e-3 * np.exp(-0.5 * ((t - 20.4) / 0.03) ** 2)
@@ -69,29 +69,35 @@ def test_outlier_stays_out_of_the_other_volumes(still, method):
 
 
 @pytest.mark.parametrize("per", ["slice", "volume"])
-@harsh
 def test_fastr_stages_add_up(per):
     truth = small(n_volumes=40, breathing=6e-3)
-    template, basis = (score(truth, FASTR(per=per, n_components=n)) for n in (0, "auto"))
-    assert score(truth, AAS(per="volume")) < template < basis < 15
+    with warns(BAND_LEFT):
+        mean, template = (
+            score(truth, AAS(per="volume")),
+            score(truth, FASTR(per=per, n_components=0)),
+        )
+    assert mean < template < score(truth, FASTR(per=per, n_components="auto")) < 15
 
 
-@harsh
 def test_fastr_options(still):
-    assert score(still, FASTR(lowpass=40.0)) == pytest.approx(0, abs=0.5)
+    with warns(BAND_REMOVED):
+        assert score(still, FASTR(lowpass=40.0)) == pytest.approx(0, abs=0.5)
     assert 5 < score(still, FASTR(anc=True)) < 15
 
 
-@harsh
 def test_short_scan_caps_the_rank():
     truth = small(n_volumes=7)
-    _, record = correct_gradient_with_record(truth.raw, FASTR(per="volume", n_components=20))
+    with warns(marked_bad("E1"), SPOILT):
+        _, record = correct_gradient_with_record(truth.raw, FASTR(per="volume", n_components=20))
     assert 1 <= max(record.chosen[0]["E1"]["fastr"]["n_components"]) <= 3
 
 
-@pytest.mark.parametrize("method", [AAS(8), OMA(None, 1, 10**5, 1, 6)], ids=repr)
-@harsh
-def test_spline_narrows_the_reach_of_a_movement(still, method):
+@pytest.mark.parametrize(
+    ("method", "cost"),
+    [(AAS(8), [SPOILT]), (OMA(None, 1, 10**5, 1, 6), [BAND_REMOVED, SPOILT])],
+    ids=["aas", "oma"],
+)
+def test_spline_narrows_the_reach_of_a_movement(still, method, cost):
     t = still.raw.times
     movement = 6e-5 * np.exp(-0.5 * ((t - 20) / 0.2) ** 2) * np.sin(2 * np.pi * 1.5 * t)
     moved, far = rebuilt(still.raw, still.raw.get_data() + movement), np.abs(t - 20) > 1.5
@@ -103,4 +109,5 @@ def test_spline_narrows_the_reach_of_a_movement(still, method):
         )
         return np.sqrt(np.mean((with_ - without)[:, far] ** 2))
 
-    assert 0 < reach(True) < reach(False) / 1.5
+    with warns(*cost):
+        assert 0 < reach(True) < reach(False) / 1.5

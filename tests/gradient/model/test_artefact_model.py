@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from matplotlib import pyplot as plt
 from numpy.testing import assert_allclose, assert_array_equal
 from truth import fidelity
+from warned import JUMPS, warns
 
 from mne_gradart import OMA, ArtefactModel, correct_gradient
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*the signal jumps")
 NO_METHOD = OMA(None, 1, None)
 
 
@@ -25,11 +25,28 @@ def model(truth):
     return ArtefactModel().fit(truth.raw)
 
 
+@pytest.fixture(scope="module")
+def flags(truth, model):
+    """The offset's two steps."""
+    with warns(JUMPS):
+        marks = model.apply(truth.raw).annotations
+    return marks[marks.description == "BAD_gradient_offset"]
+
+
+def corrected(raw):
+    with warns(JUMPS):
+        return correct_gradient(raw)
+
+
 @pytest.mark.parametrize("prefit", ["auto", "still"])
 def test_it_is_what_the_correction_subtracts(truth, prefit):
     before = truth.raw.get_data()
     model = ArtefactModel(prefit).fit(truth.raw)
-    clean, wanted = model.apply(truth.raw), correct_gradient(truth.raw, NO_METHOD, prefit=prefit)
+    with warns(JUMPS):
+        clean, wanted = (
+            model.apply(truth.raw),
+            correct_gradient(truth.raw, NO_METHOD, prefit=prefit),
+        )
     assert_allclose(clean.get_data(), wanted.get_data(), rtol=0, atol=5e-9)
     assert clean.annotations == wanted.annotations
     assert_allclose(model.predict(truth.raw).get_data(), before - clean.get_data(), atol=1e-12)
@@ -37,18 +54,22 @@ def test_it_is_what_the_correction_subtracts(truth, prefit):
 
 
 def test_it_is_right(truth, model):
-    assert fidelity(model.apply(truth.raw), truth.without_gradient, over=min) > 9.7
+    with warns(JUMPS):
+        assert fidelity(model.apply(truth.raw), truth.without_gradient, over=min) > 9.7
 
 
 @given(start=st.floats(0, 39), seconds=st.floats(0, 12))
-def test_a_stretch_is_a_part_of_the_whole(truth, model, start, seconds):
+def test_a_stretch_is_a_part_of_the_whole(truth, model, flags, start, seconds):
     part = truth.raw.copy().pick(["E3", "E1"]).crop(start, min(start + seconds, 39.9))
     span = slice(part.first_samp, part.last_samp + 1)
     whole = model.predict(truth.raw).get_data(["E3", "E1"])[:, span]
     predicted = model.predict(part)
     assert_allclose(predicted.get_data(), whole, rtol=0, atol=5e-9)
     assert_allclose(predicted.annotations.onset, part.annotations.onset)
-    assert_allclose(model.apply(part).get_data(), part.get_data() - whole, rtol=0, atol=5e-9)
+    marks = flags.onset, flags.onset + flags.duration
+    is_at_an_end = np.any((marks[0] < (part.last_samp + 1) / 2000) & (part.first_time < marks[1]))
+    with warns(*[JUMPS] * bool(is_at_an_end)):
+        assert_allclose(model.apply(part).get_data(), part.get_data() - whole, rtol=0, atol=5e-9)
 
 
 def test_predicting_reads_no_sample(truth, model):
@@ -61,7 +82,7 @@ def test_holes_and_other_channels_stay_and_flags_follow_a_crop(truth):
     data[0, 30_000:31_000] = 0
     raw = rebuilt(truth.raw, data)
     model = ArtefactModel().fit(raw, picks=["E1", "E2"])
-    with pytest.warns(RuntimeWarning, match="at 5.0–5.5 s, in E1: the signal is flat"):
+    with warns("at 5.0–5.5 s, in E1: the signal is flat", f"at 24.5–25.5 s, in E1, E2: {JUMPS}"):
         clean = model.apply(raw.crop(10))
     assert_array_equal(clean.get_data()[0, 10_000:11_000], 0)
     assert_array_equal(clean.get_data()[2], data[2, 20_000:])
@@ -76,7 +97,7 @@ def test_holes_and_other_channels_stay_and_flags_follow_a_crop(truth):
         (lambda raw: raw.copy().set_meas_date(1e9), "another measurement date"),
         (lambda raw: small(n_volumes=50).raw, "beyond its samples"),
         (lambda raw: raw.copy().rename_channels(str.lower), "none of the fitted channels"),
-        (correct_gradient, "does not hold the artefact"),
+        (corrected, "does not hold the artefact"),
         (lambda raw: small(n_volumes=30, rest=4.99, seed=9).raw, "does not hold the artefact"),
     ],
 )

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from edits import rebuilt, small
 from numpy.testing import assert_array_equal
-from truth import HIGH, LOW, band_pass, fidelity, harsh
+from truth import HIGH, LOW, band_pass, fidelity
+from warned import BAND_LEFT, SPOILT, false_alarm, marked_bad, warns
 
 from mne_gradart import (
     OMA,
@@ -17,17 +18,18 @@ from mne_gradart.methods import METHODS
 
 
 @pytest.mark.parametrize("method", ["oma", "aas", "sinusoids"])
-@harsh
 def test_every_method_gains_from_the_heads_movement(method):
     truth = small(n_channels=6, n_volumes=60, breathing=3e-3, n_movements=2, seed=11)
-    still, auto = (
-        fidelity(correct_gradient(truth.raw, method, prefit=p), truth.without_gradient, HIGH)
-        for p in ("still", "auto")
-    )
-    assert still + 6 < auto
+
+    def score(prefit):
+        clean = correct_gradient(truth.raw, method, prefit=prefit)
+        return fidelity(clean, truth.without_gradient, HIGH)
+
+    with warns(marked_bad("E3|E4|E6"), BAND_LEFT, SPOILT):
+        still = score("still")
+    assert still + 6 < score("auto")
 
 
-@pytest.mark.filterwarnings("ignore:For .* much artefact is left")
 def test_leads_that_move_on_their_own():
     truth = small(n_channels=16, n_volumes=50, loose_leads=3e-3, seed=12)
     timing = find_scanner_timing(truth.raw)
@@ -39,7 +41,6 @@ def test_leads_that_move_on_their_own():
 
 
 @pytest.mark.parametrize(("breathing", "least"), [(0, 11), (2e-3, 9.4), (1e-2, 9.2)])
-@harsh
 def test_a_lone_ecg_keeps_what_lies_above_its_beats(breathing, least):
     """One channel at a low rate, with sharp beats far above all that lies over 40 Hz."""
     settings = dict(sfreq=400, lowpass=90, tr=2.0, n_slices=26, gap=0.02, n_volumes=60)
@@ -62,12 +63,13 @@ def test_a_still_head_costs_nothing():
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "adaptive"])
-@harsh
 def test_without_a_prefit_holes_and_the_rest_stay_as_they_are(method):
     truth = small(gap=0, drift_ppm=31)
     data = truth.raw.get_data()
     data[1, 15_000:15_020], data[2] = np.nan, 1e-3
-    with pytest.warns(RuntimeWarning, match="BAD_gradient_"):
+    # Sixteen volumes are few for the papers' methods.
+    cost = {"oma": [BAND_LEFT], "aas": [BAND_LEFT], "fastr": [BAND_LEFT, SPOILT], "sinusoids": []}
+    with warns("in E2: samples are NaN", *cost[method]):
         result, record = correct_gradient_with_record(rebuilt(truth.raw, data), method, prefit=None)
     assert record.to_dict()["prefit"] is None
     assert_array_equal(np.isnan(result.get_data()), np.isnan(data))
@@ -90,7 +92,6 @@ def test_bad_prefit(arguments, message):
         correct_gradient(small().raw, **arguments)
 
 
-@harsh
 @pytest.mark.parametrize(("sfreq", "seed", "most"), [(500, 13, 1.4), (250, 5, 1.9)])
 def test_a_moving_head_at_a_low_sampling_rate(sfreq, seed, most):
     """A slice is then a few samples long, and a fraction of one weighs in its mean."""
@@ -126,7 +127,6 @@ def test_the_artefact_of_the_pauses_does_not_stay_in_with_the_mains(hz):
     assert error.std(axis=1).max() < 0.3e-6
 
 
-@harsh
 @pytest.mark.parametrize("seed", range(4))
 def test_a_short_scan_with_spin_labels(seed):
     rng = np.random.default_rng(seed)
@@ -143,19 +143,18 @@ def worst_channel(band, **settings):
     return fidelity(clean, truth.without_gradient, band, truth.scan, "eeg", over=np.min)
 
 
-@harsh
 def test_a_jolt_is_not_copied_to_volumes_of_a_like_lag():
     timing = dict(sfreq=2048, n_volumes=15, tr=1.269, n_slices=14, gap=0.0998, drift_ppm=-12.36)
     assert worst_channel((1, 10), **timing, sequence="multi-echo", n_movements=2, seed=6025) > 25
 
 
-@harsh
+@false_alarm("half a second between two movements is flagged, though its error is slight")
 def test_the_sideband_of_a_cycle_is_no_line():
     timing = dict(sfreq=2048, n_volumes=34, tr=0.876, n_slices=8, gap=0.06535, drift_ppm=-36.2)
-    assert worst_channel((14, 19), **timing, sequence="cycled", n_movements=2, seed=6105) > 10
+    with warns():
+        assert worst_channel((14, 19), **timing, sequence="cycled", n_movements=2, seed=6105) > 10
 
 
-@harsh
 def test_a_harmonic_that_a_movement_changes_is_no_line():
     timing = dict(n_volumes=25, tr=2.027, n_slices=14, drift_ppm=40.94, sequence="multi-echo")
     assert worst_channel((53, 58), **timing, n_movements=1, pulse=True, seed=6005) > 10
