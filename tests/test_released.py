@@ -8,6 +8,7 @@ import argparse
 import inspect
 import json
 import re
+from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -53,13 +54,14 @@ def attributes(cls):
 def members(cls, options):
     """The attributes and methods that the page shows, but for those that the signature has."""
     names = attributes(cls)
-    if options.get("members"):
+    if options.get("members") and "inherited-members" not in options:
         names += options["members"].split(", ")
     elif "members" in options:
         names += [
             name
             for name in (dir(cls) if "inherited-members" in options else vars(cls))
-            if isinstance(value := getattr(cls, name), property) or callable(value)
+            if isinstance(value := getattr(cls, name), property | cached_property)
+            or callable(value)
             if not name.startswith("_") and inspect.getdoc(value)
         ]
     found = {name: getattr(cls, name, None) for name in sorted({*names} - fields(cls))}
