@@ -47,7 +47,7 @@ class Series:
     @property
     def label(self) -> str:
         meaning = f" ({self.meanings[0][:60]})" if self.meanings else ""
-        clock = "" if self.clock == "onset" else f" by {self.clock}"
+        clock = "" if self.clock == "onset" else f" (by {self.clock})"
         return f"events.tsv {self.column}={self.value}{meaning}{clock}"
 
     @property

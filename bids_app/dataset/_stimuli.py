@@ -6,10 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mne_gradart._core import is_bad
 from mne_gradart.timing import (
     ScannerTiming,
     Stimuli,
     choose_stimuli,
+    has_equipments_name,
+    is_of_the_equipment,
     recorded_events,
 )
 
@@ -18,8 +21,11 @@ from ._events import Events, count_near
 from ._imaging import Imaging
 from ._sidecars import NA
 from ._source import Source
+from ._warn import warn
 
 _SAME = 1.5  # samples between a marker and its row
+_SAME_TRIAL = 0.5  # seconds by which two logs may differ on a trial of one name
+_OTHER_NAME = 0.05  # and on trials that they name differently
 
 
 def listed_stimuli(
@@ -34,17 +40,34 @@ def listed_stimuli(
             listed, [*_triggers(source, timing), *(np.array(x.onsets) for x in found)], timing
         )
     imaged = [one for events in bold_events(imaging) for one in _by_name(events, events.onsets)]
+    if responses == "auto":
+        own = [one for one in found + listed if not is_of_the_equipment(one, timing)]
+        imaged = [one for one in imaged if not _is_among(one, own)]
     return choose_stimuli(_merged(found + listed + imaged), timing, responses)
 
 
 def own_events(source: Source, timing: ScannerTiming) -> list[Stimuli]:
     """Those of events.tsv without the scanner's triggers, or else the recording's markers."""
-    found = recorded_events(source.raw)
-    if source.events is None or not is_on_the_eegs_clock(source, timing):
-        return found
-    theirs = [np.array(one.onsets) for one in found if one.name in timing.scans[0].markers]
-    listed = _new(_table_events(source, timing), _triggers(source, timing) + theirs, timing)
-    return listed + [one for one in found if one.name.upper().startswith("BAD")]
+    rows = found = recorded_events(source.raw)
+    kept = rows
+    if source.events is not None and is_on_the_eegs_clock(source, timing):
+        followed = [np.array(one.onsets) for one in found if _is_followed(one, timing)]
+        rows = _table_events(source, timing)
+        kept = _new(rows, _triggers(source, timing) + followed, timing)
+        kept += [one for one in found if is_bad(one.name)]
+    for one in rows:
+        is_lost = one.onsets and (one not in kept or is_of_the_equipment(one, timing))
+        if is_lost and not has_equipments_name(one.name):
+            warn(
+                f"The events {one.name!r} come with the volumes as the scanner's triggers do, so "
+                "the events.tsv in func/ leaves them out. The one beside the EEG has them."
+            )
+    return kept
+
+
+def _is_followed(events: Stimuli, timing: ScannerTiming) -> bool:
+    is_used = any(events.name in scan.markers for scan in timing.scans)
+    return is_used and is_of_the_equipment(events, timing)
 
 
 def _table_events(source: Source, timing: ScannerTiming) -> list[Stimuli]:
@@ -53,9 +76,11 @@ def _table_events(source: Source, timing: ScannerTiming) -> list[Stimuli]:
 
 
 def _triggers(source: Source, timing: ScannerTiming) -> list[np.ndarray]:
-    used = {name for scan in timing.scans for name in scan.markers}
+    series = source.events.series() if source.events else ()
     return [
-        one.times for one in (source.events.series() if source.events else ()) if one.label in used
+        one.times
+        for one in series
+        if _is_followed(Stimuli.of(one.label, one.times, 0 * one.times), timing)
     ]
 
 
@@ -65,11 +90,33 @@ def _new(listed: list[Stimuli], known: list[np.ndarray], timing: ScannerTiming) 
 
 
 def _merged(events: list[Stimuli]) -> list[Stimuli]:
-    """Each name once, though several tables have it."""
-    rows: dict[str, set[tuple[float, float]]] = {}
-    for one in events:
-        rows.setdefault(one.name, set()).update(zip(one.onsets, one.durations, strict=True))
-    return [Stimuli.of(name, *np.reshape(sorted(own), (-1, 2)).T) for name, own in rows.items()]
+    """Each trial once, though several tables have it: at its first time, and with its duration."""
+    merged: dict[str, Stimuli] = {}
+    for one in (one for one in events if one.onsets):
+        if (known := merged.setdefault(one.name, one)) is one:
+            continue
+        onsets, durations = np.array(known.onsets), np.array(known.durations)
+        times, lengths = np.array(one.onsets), np.array(one.durations)
+        steps = np.r_[np.diff(np.unique(onsets)), np.diff(np.unique(times))]
+        twins = np.array([np.abs(onsets - time).argmin() for time in times])
+        is_known = np.abs(onsets[twins] - times) < np.min(steps / 2, initial=_SAME_TRIAL)
+        np.maximum.at(durations, twins[is_known], lengths[is_known])
+        merged[one.name] = Stimuli.of(
+            one.name, np.r_[onsets, times[~is_known]], np.r_[durations, lengths[~is_known]]
+        )
+    return list(merged.values())
+
+
+def _is_among(trials: Stimuli, others: list[Stimuli]) -> bool:
+    """Whether events of other names mark each of these trials, and for as long."""
+    least = max(trials.durations, default=0) - _OTHER_NAME
+    times = [
+        onset
+        for one in others
+        for onset, duration in zip(one.onsets, one.durations, strict=True)
+        if one.name != trials.name and duration >= least
+    ]
+    return count_near(np.array(trials.onsets), np.array(times), _OTHER_NAME) == len(trials.onsets)
 
 
 def _by_name(events: Events, onsets: np.ndarray) -> list[Stimuli]:

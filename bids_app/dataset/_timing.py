@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import warnings
+from contextlib import suppress
 
 import mne
 import numpy as np
 
 from mne_gradart import NoGradientArtefactError
 from mne_gradart._core import annotation_onsets
-from mne_gradart.pipeline import Settings
+from mne_gradart.pipeline import Settings, collected_warnings
 from mne_gradart.timing import ScannerTiming, find_scanner_timing, timing_from_markers
 
 from ._bold import Bold
@@ -34,6 +35,9 @@ def find_timing(
     if named:
         preferred, last_resort = [one.label for one in named[:-1]], named[-1].label
     else:
+        if explained and not event and (tr := settings.tr or bold.tr or _plain_tr(hinted, bold)):
+            # "Tones at a high volume" may follow a trigger too, but not each.
+            explained = [one for one in explained if np.median(np.diff(one.times)) < 1.5 * tr]
         preferred = [one.label for one in explained] if not event and len(explained) == 1 else []
         last_resort = event
     for label in preferred:
@@ -45,6 +49,14 @@ def find_timing(
             message = f"{label} does not follow the gradient artefact, and was not used."
             warnings.warn(message, RuntimeWarning, stacklevel=2)
     return _search(hinted, last_resort, bold, settings.tr)
+
+
+def _plain_tr(raw: mne.io.BaseRaw, bold: Bold) -> float | None:
+    """The longest TR that the search finds where no event is preferred."""
+    with suppress(ValueError), collected_warnings([]), mne.use_log_level("error"):
+        scans = _search(raw, None, bold, None).scans
+        return max((scan.tr for scan in scans if scan.has_true_volumes), default=None)
+    return None
 
 
 def marked_timing(raw: mne.io.BaseRaw, events: Events | None, bold: Bold) -> ScannerTiming | None:

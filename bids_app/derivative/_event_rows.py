@@ -34,6 +34,7 @@ _LEVELS = {
 _BAD = "A stretch that mne-gradart could not correct, or not reliably."
 _SAMPLE = "The sample of the corrected recording that is nearest to the onset. The first is 0."
 _VALUE = "The source dataset's value. Where it has none, the trial_type or a code for it."
+_PREFIX = "gradart_"
 _FIRST_CODE = 1001
 _STIMULUS, _ORIGIN = "source_stim_file", "source_events"
 _TIMES = {
@@ -44,6 +45,10 @@ _TIMES = {
 }
 
 Row = dict[str, Any]
+
+
+class Ours(Row):
+    """The row of a volume, a heartbeat or a movement that the correction found."""
 
 
 def event_rows(source: Source, outcome: Outcome, imaging: Imaging) -> list[Row]:
@@ -70,7 +75,7 @@ def event_rows(source: Source, outcome: Outcome, imaging: Imaging) -> list[Row]:
         is_on_the_eegs_clock(source, imaging.timing)
     taken = {row["trial_type"] for row in rows}
     rows += [row for imaged in bold_events(imaging) for row in _bold_rows(imaged, taken, source)]
-    rows += [*volumes, *beats, *moved, *map(_row, outcome.marks)]
+    rows += [*_apart_from(rows, [*volumes, *beats, *moved]), *map(_row, outcome.marks)]
     _fill_values(rows)
     sfreq, last = outcome.raw.info["sfreq"], outcome.raw.n_times - 1
     for row in rows:
@@ -78,6 +83,15 @@ def event_rows(source: Source, outcome: Outcome, imaging: Imaging) -> list[Row]:
         # At a lower rate, the last instants round to a sample that does not exist.
         row["sample"] = float(last if sample == last + 1 else sample + 0.0)
     return sorted(rows, key=lambda row: np.nan_to_num(row["onset"], nan=np.inf))
+
+
+def _apart_from(rows: list[Row], ours: list[Row]) -> list[Row]:
+    """Where the study has a condition of the same name, ours gives way."""
+    taken = {row["trial_type"] for row in rows}
+    return [
+        Ours(row, trial_type=_PREFIX * (row["trial_type"] in taken) + row["trial_type"])
+        for row in ours
+    ]
 
 
 def _fill_values(rows: list[Row]) -> None:
@@ -96,7 +110,7 @@ def _fill_values(rows: list[Row]) -> None:
 
 def with_listed_events(outcome: Outcome, rows: list[Row]) -> mne.io.BaseRaw:
     """For a viewer that reads no sidecar: the recording with the events that it lacks."""
-    raw, ours = outcome.raw, (VOLUME, DUMMY, HEARTBEAT)
+    raw = outcome.raw
     marks, length = marks_of(raw), raw.n_times / raw.info["sfreq"]
     known = {
         (round(mark.onset, 3), name)
@@ -114,7 +128,8 @@ def with_listed_events(outcome: Outcome, rows: list[Row]) -> mne.io.BaseRaw:
         )
         for row in rows
         if 0 <= row["onset"] < length
-        and row["trial_type"] not in (*ours, NA)
+        and row["trial_type"] != NA
+        and (not isinstance(row, Ours) or row["trial_type"].endswith(MOVEMENT))
         and (round(row["onset"], 3), row["trial_type"]) not in known
     ]
     if every := marks + added:
@@ -174,7 +189,9 @@ def events_sidecar(source: Source, rows: list[Row]) -> dict[str, Any]:
     trial_type = sidecar.get("trial_type")
     trial_type = dict(trial_type) if isinstance(trial_type, dict) else {}
     known = trial_type.get("Levels")
-    known = {**(known if isinstance(known, dict) else {}), **_LEVELS}
+    ours = {row["trial_type"] for row in rows if isinstance(row, Ours)}
+    known = dict(known) if isinstance(known, dict) else {}
+    known |= {name: _LEVELS[name.removeprefix(_PREFIX)] for name in ours}
     # Once there are Levels, the validator wants every value among them.
     levels = {
         name: known.get(

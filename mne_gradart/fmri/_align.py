@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,15 +17,17 @@ from ._series import Series, continued, find_series
 _MOST_DUMMIES = 30.0  # seconds
 _MOST_SERIES = 16  # the longest ones are tried
 _MUCH = 0.25  # of a run: a scan that shows less of it is no rival to another
-_LOST = (
-    "Samples were lost during the scan, and the number of images does not show that no volume went "
-    "with them. Give that number, or crop the recording before the loss."
-)
+_FIRST_TRIGGER = "the first trigger"
 _REMEDY = "Name the first image's volume with first_image, or --first-image."
 
 
 class NotAlignedError(ValueError):
     """Nothing tells for sure which volume is the first image."""
+
+
+class _Obstacle(NamedTuple):
+    cause: str
+    remedy: str = _REMEDY
 
 
 @dataclass(frozen=True)
@@ -215,36 +217,49 @@ def _settled(
     """`chosen` are the series that the run has in the best ways to give each run one."""
     likely = [one for one in chosen if _could_be(one, run, series)]
     if not series:
-        found: Alignment | str = "The recording shows no true volumes. Give the TR."
+        found: Alignment | _Obstacle = _Obstacle(
+            "The recording shows no true volumes. Give the TR."
+        )
     elif not chosen:
-        found = f"The recording has {counted(len(series), 'scan')} for {n_runs} BOLD runs."
+        found = _Obstacle(
+            f"The recording has {counted(len(series), 'scan')} for {n_runs} BOLD runs."
+        )
     elif likely and len(chosen) > 1:
         numbers = " or ".join(str(one.number_of(0)) for one in chosen)
-        found = f"The BOLD run could be any of the scans that begin with volume {numbers}."
+        found = _Obstacle(
+            f"The BOLD run could be any of the scans that begin with volume {numbers}."
+        )
     else:
         found = _try(max(chosen, key=lambda one: len(one.onsets)), run, series)
     if isinstance(found, Alignment) and len(chosen) == 1:
         return found
-    why = found if isinstance(found, str) else "No scan has the length of the BOLD run."
-    return NotAlignedError(why if why == _LOST else f"{why} {_REMEDY}")
+    if isinstance(found, Alignment):
+        found = _Obstacle("No scan has the length of the BOLD run.")
+    return NotAlignedError(" ".join(found))
 
 
-def _try(series: Series, run: BoldRun, others: Sequence[Series]) -> Alignment | str:
+def _try(series: Series, run: BoldRun, others: Sequence[Series]) -> Alignment | _Obstacle:
     """The alignment if this series is the run, or else why not."""
     scan, count = series.scan, len(series.onsets)
     if run.tr is not None and not same_tr(scan.tr, run.tr, scan.is_gated):
-        return f"The BOLD run's TR is {run.tr:g} s, and the scan's {scan.tr:.6g} s."
+        return _Obstacle(f"The BOLD run's TR is {run.tr:g} s, and the scan's {scan.tr:.6g} s.")
     found = _as_named(series, run, others) if run.first_image is not None else _vote(series, run)
     if isinstance(found, str):
-        return found
+        return _Obstacle(found)
     first, grounds, is_confirmed = found
     if series.has_seam and not (series.has_end and run.n_images == count - first):
-        return _LOST
+        return _Obstacle(
+            "Samples were lost during the scan, and the number of images does not show that no "
+            "volume went with them.",
+            "Give that number, or crop the recording before the loss.",
+        )
     if run.n_images is None and not (series.has_end and first < count):
-        return "The EEG ends before the scan, so give the number of images (n_images, --images)."
+        return _Obstacle(
+            "The EEG ends before the scan, so give the number of images (n_images, --images)."
+        )
     n_images = run.n_images or count - first
     if (first < 0 and series.has_start) or (first + n_images > count and series.has_end):
-        return (
+        return _Obstacle(
             f"The scan has {count} volumes, too few for {n_images} images from volume "
             f"{series.number_of(first)} on."
         )
@@ -274,7 +289,7 @@ def _vote(series: Series, run: BoldRun) -> tuple[int, str, bool] | str:
     sure: dict[str, int] = {}
     hints: dict[str, int] = {}
     if n_silent or (n_silent == 0 and series.has_start):
-        (sure if n_silent else hints)["the first trigger"] = n_silent + user
+        (sure if n_silent else hints)[_FIRST_TRIGGER] = n_silent + user
     elif series.has_start:
         hints["the start of the scan"] = user
     if run.discarded_by_scanner is not None and series.has_start:
@@ -287,7 +302,7 @@ def _vote(series: Series, run: BoldRun) -> tuple[int, str, bool] | str:
         witnesses = sure if series.has_seam else claims
         if agreeing := [name for name, index in witnesses.items() if index == first]:
             return first, " and ".join([*agreeing, counted]), True
-        is_free = not sure and "the first trigger" not in hints
+        is_free = not sure and _FIRST_TRIGGER not in hints
         is_whole = not (series.is_cut_short or series.has_seam)
         if is_free and is_whole and first * series.scan.tr < _MOST_DUMMIES + user * series.scan.tr:
             return first, counted, False

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
-from ..gradient import MOVEMENT, GradientRecord
+from .._core import is_bad
 from ..timing import Stimuli, is_of_the_equipment, recorded_events
 from ._align import Alignment, Timing
-from ._inputs import alignment_of
+from ._inputs import alignment_of, movements_of, scanner_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MEMORY = 20.0  # seconds for which an event before the run still shows in the BOLD signal
+_SAME = 0.02  # seconds by which a file or a resampling may move an event
 
 
 def events(
@@ -48,6 +50,8 @@ def events(
         ``onset``, ``duration`` and ``trial_type``, in seconds from the first image. It has the
         events from 20 s before that to the end of the run, and the movements and bad stretches
         among the images. The scanner's markers, the amplifier's and the heartbeats are left out.
+        If you have a condition called ``head_movement``, the movements are
+        ``gradart_head_movement``.
 
     Raises
     ------
@@ -57,18 +61,14 @@ def events(
     import pandas as pd
 
     run = alignment_of(raw, timing, alignment, facts)
-    found = list(recorded_events(raw) if listed is None else listed)
-    scanner = timing
-    if isinstance(timing, GradientRecord):
-        scanner = timing.timing
-        if timing.findings and MOVEMENT not in [one.name for one in found]:
-            starts, stops = np.reshape(timing.findings.movements, (-1, 2)).T
-            found.append(Stimuli.of(MOVEMENT, starts, stops - starts))
-    assert not isinstance(scanner, GradientRecord)
+    found, moved = recorded_events(raw) if listed is None else listed, movements_of(raw, timing)
+    found = [one for one in found if not (one.name == moved.name and _coincide(one, moved))]
+    if any(one.name == moved.name for one in found):
+        moved = replace(moved, name=f"gradart_{moved.name}")
     rows = set()
-    for one in found:
-        is_nuisance = one.name == MOVEMENT or one.name.upper().startswith("BAD")
-        if not is_nuisance and is_of_the_equipment(one, scanner):
+    for one in (*found, moved):
+        is_nuisance = one is moved or is_bad(one.name)
+        if not is_nuisance and is_of_the_equipment(one, scanner_of(timing)):
             continue
         # A nuisance that no image shows would make a column of zeros.
         first, last = (0, run.frame_times[-1]) if is_nuisance else (-_MEMORY, run.duration)
@@ -79,3 +79,9 @@ def events(
                 rows.add((round(start, 6), round(max(stop - start, 0), 6), one.name))
     table = pd.DataFrame(sorted(rows), columns=["onset", "duration", "trial_type"])
     return table.astype({"onset": float, "duration": float})
+
+
+def _coincide(events: Stimuli, others: Stimuli) -> bool:
+    """Whether each of the `events` is one of the `others`."""
+    apart = np.abs(np.subtract.outer(events.onsets, others.onsets))
+    return bool((apart < _SAME).any(axis=1).all())

@@ -16,7 +16,7 @@ from ._events import events
 from ._inputs import beats_of
 from ._physio import physio
 from ._power import power_picks
-from ._regressors import COLUMNS, regressors
+from ._regressors import COLUMNS, bad_events, regressors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,11 +57,14 @@ def write_files(
     shared = {**(metadata or {}), "FirstImage": alignment.grounds}
     table = regressors(raw, timing, alignment=alignment, listed=listed, picks=picks, beats=beats)
     channels = [raw.ch_names[index] for index in power_picks(raw.info, picks)]
+    described = _described(list(table), channels, alignment.tr)
+    if "bad_eeg" in described:
+        described["bad_eeg"]["Events"] = sorted({one.name for one in bad_events(raw, listed)})
     texts = {
         "events.tsv": _text(events(raw, timing, alignment=alignment, listed=listed)),
         "events.json": json_text(shared | _EVENTS),
         "timeseries.tsv": _text(table),
-        "timeseries.json": json_text(shared | _described(list(table), channels, alignment.tr)),
+        "timeseries.json": json_text(shared | described),
     }
     contents = {end: text.encode("utf-8", "backslashreplace") for end, text in texts.items()}
     samples, sidecar = physio(raw, timing, alignment=alignment, beats=beats)
@@ -89,8 +92,8 @@ _EVENTS = {
     "onset": {"Description": "From the start of the first image.", "Units": "s"},
     "duration": {"Description": "How long the event lasted; 0 if that is unknown.", "Units": "s"},
     "trial_type": {
-        "Description": "The kind of event. head_movement and those that begin with BAD are "
-        "nuisances."
+        "Description": "The kind of event. The measured head movements, and those whose first word "
+        "is BAD, are nuisances."
     },
 }
 

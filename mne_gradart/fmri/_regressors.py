@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 
-from .._core import Array, covered
-from ..gradient import MOVEMENT, GradientRecord
+from .._core import Array, covered, is_bad
+from ..gradient import GradientRecord
 from ..timing import Stimuli, recorded_events
 from ._align import Alignment, Timing
 from ._heart import cardiac_columns
-from ._inputs import alignment_of, beats_of
+from ._inputs import alignment_of, beats_of, movements_of
 from ._power import BANDS, band_powers, power_picks
 
 if TYPE_CHECKING:
@@ -99,12 +99,11 @@ def regressors(
     run = alignment_of(raw, timing, alignment, facts)
     indices, length = power_picks(raw.info, picks), raw.n_times / raw.info["sfreq"]
     spans = np.c_[run.onsets, run.to_eeg(run.frame_times + run.tr * (1 - 1e-9))]
-    known = [*recorded_events(raw), *(listed or ())]
-    bad_spans = _spans(known, "BAD")
+    bad_spans = _spans(bad_events(raw, listed))
     bad = covered(bad_spans / _STEP, int(np.ceil(length / _STEP)))
     steps = np.clip(np.round(spans / _STEP).astype(int), 0, bad.size)
     is_recorded = np.diff(steps)[:, 0] * _STEP >= np.diff(spans)[:, 0] / 2
-    columns = _movement_columns(_spans(known, MOVEMENT), timing, spans) | {
+    columns = _movement_columns(_spans([movements_of(raw, timing)]), timing, spans) | {
         "bad_eeg": np.array([bad[a:b].sum() / max(b - a, 1) for a, b in steps]),
         **cardiac_columns(beats_of(raw, beats), spans),
         **{f"{name}_power": x for name, x in band_powers(raw, indices, spans, bad_spans).items()},
@@ -113,10 +112,13 @@ def regressors(
     return table[_informative(table)]
 
 
-def _spans(events: Sequence[Stimuli], prefix: str) -> Array:
+def bad_events(raw: mne.io.BaseRaw, listed: Sequence[Stimuli] | None) -> list[Stimuli]:
+    return [one for one in (*recorded_events(raw), *(listed or ())) if is_bad(one.name)]
+
+
+def _spans(events: Sequence[Stimuli]) -> Array:
     """In seconds, shape (n, 2)."""
-    named = [one for one in events if one.name.upper().startswith(prefix.upper())]
-    pairs = [pair for one in named for pair in zip(one.onsets, one.durations, strict=True)]
+    pairs = [pair for one in events for pair in zip(one.onsets, one.durations, strict=True)]
     return np.cumsum(np.reshape(pairs, (-1, 2)), axis=1)
 
 
@@ -126,7 +128,6 @@ def _movement_columns(moved: Array, timing: Timing, spans: Array) -> dict[str, A
         volumes = timing.timing.volume_onsets.tolist()
         sizes = dict(zip(volumes, findings.movement_by_volume, strict=False))
         columns["movement"] = np.array([sizes.get(at) for at in spans[:, 0].tolist()], float)
-        moved = np.vstack([moved, np.reshape(findings.movements, (-1, 2))])
     overlaps = (moved[:, 0] < spans[:, [1]]) & (moved[:, 1] > spans[:, [0]])
     return columns | {"abrupt_movement": np.array(overlaps.any(axis=1), float)}
 

@@ -1,5 +1,8 @@
 from ._candidates import same_tr as same_tr
 from ._confirm import confirm_timing as confirm_timing
+from ._equipment import are_heartbeats as are_heartbeats
+from ._equipment import has_equipments_name as has_equipments_name
+from ._equipment import is_of_the_equipment as is_of_the_equipment
 from ._events import Responses as Responses
 from ._events import Stimuli as Stimuli
 from ._events import checked_responses as checked_responses
@@ -15,5 +18,4 @@ from ._model import Scan as Scan
 from ._model import ScannerTiming as ScannerTiming
 from ._model import read_scanner_timing as read_scanner_timing
 from ._stimuli import choose_stimuli as choose_stimuli
-from ._stimuli import is_of_the_equipment as is_of_the_equipment
 from ._stimuli import repeating_share as repeating_share

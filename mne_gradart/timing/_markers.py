@@ -13,6 +13,8 @@ from ._match import nearest
 from ._names import called, is_clock_name, is_scanner_name
 
 _LEAST_IN_STEP = 0.7  # share of the markers within a scan
+_MOST = 0.6  # share of the volumes between the first marker and the last
+_PROMPT = 0.1  # slice periods by which a trigger may follow the first gradient
 _NEAR = 0.35  # slice periods within which a marker belongs to a slice
 
 
@@ -50,6 +52,16 @@ class Lock:
     n_stray: int
 
     @property
+    def is_steady(self) -> bool:
+        """Whether they come with most volumes or slices, as a condition's trials do not."""
+        return np.unique(self.places).size > _MOST * (np.ptp(self.places) + 1)
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether they come with every n-th volume."""
+        return np.unique(np.diff(self.places)).size == 1
+
+    @property
     def spread(self) -> float:
         return 1.5 * float(np.median(np.abs(self.leads - np.median(self.leads))))
 
@@ -84,6 +96,8 @@ def collect_markers(raw: mne.io.BaseRaw, event: Event) -> list[Markers]:
             del found[on], found[off]
     if event is None:
         kinds = [*(Markers(name, at) for name, at in found.items()), *pairs]
+        # The first with a scanner's name is trusted with the TR, of which rarer ones are multiples.
+        kinds.sort(key=lambda one: -one.samples.size if one.credit == 1 else 0)
         return [one for one in kinds if not is_bad(one.name) and not is_break(one.name)]
     events = event if isinstance(event, list | tuple) else [event]
     remedy = "leave event out to have the scanner found from the signal"
@@ -104,14 +118,16 @@ def lock_markers(
     locks = []
     for named in markers:
         lock = _lock(named, volumes, offsets, span, period)
-        # Stimuli may be locked to the TR too, but not to a volume's start.
-        at_start = lock and (lock.per_slice or abs(lock.lead) < period / 2 or anchor is None)
+        # Stimuli may be locked to the TR too, but come later, or only with some of the volumes.
+        is_prompt = lock and lock.is_regular and lock.lead > -_PROMPT * period
+        is_near = lock and abs(lock.lead) < period / 2 and (lock.is_steady or is_prompt)
+        at_start = lock and (lock.per_slice or is_near or anchor is None)
         # A clock may tick at the TR too, but does not wait for the scan.
         earlier = np.abs(named.samples - (span[0] - tr)) < period
         is_clock = anchor == "start" and earlier.any()
         if lock and (named.credit == 1 or (named.credit == 0 and at_start and not is_clock)):
             locks.append(lock)
-    return max(locks, key=lambda lock: (lock.markers.credit, len(lock.places)), default=None)
+    return max(locks, key=lambda x: (x.is_steady, x.markers.credit, len(x.places)), default=None)
 
 
 def _lock(

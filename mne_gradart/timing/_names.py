@@ -5,15 +5,21 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-_SCANNER = re.compile(
-    r"R\s*128|\bT\s+1(_on|_off)?$|\bTR(EV)?\b|\bMR[_ ]|vol|slice|scan|mri|\bV\s*1?(=|$)", re.I
-)
-_CLOCK = re.compile(r"sync", re.IGNORECASE)  # a clock's heartbeat, often at exactly the TR
+_CODES = re.compile(r"R\s*128|T\s+1(_on|_off)?|V\s*1?", re.IGNORECASE)
+_SCANNER = r"tr(ev)?|f?mri?|vol(ume)?s?|slices?|scan(ner|s)?"
+_BESIDE = r"trig(ger)?|pulse|mark(er)?|start|onset|new|dummy|[\d\s_-]"
+_SCANNER_WORDS = re.compile(rf"({_BESIDE})*({_SCANNER})({_SCANNER}|{_BESIDE})*", re.IGNORECASE)
+_CLOCK = re.compile(r"(?<![a-z])sync(?![a-z])|syncstatus", re.IGNORECASE)  # may tick at the TR
 _STIM_CODE = re.compile(r"(.*)=([-+.\de]+)$")
 
 
 def is_scanner_name(name: str) -> bool:
-    return bool(_SCANNER.search(name))
+    """Whether a scanner's trigger may be called so: "volume", but not "high_volume".
+
+    The name may follow its kind, stand on either side of a code, or have a remark in brackets.
+    """
+    parts = re.split(r"[=()]", name.rpartition("/")[2])
+    return any(x.fullmatch(part.strip()) for part in parts for x in (_CODES, _SCANNER_WORDS))
 
 
 def is_clock_name(name: str) -> bool:

@@ -2,27 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 import scipy
 
-from .._core import Array, is_break
+from .._core import Array
+from ._equipment import is_of_the_equipment
 from ._events import Responses, Stimuli, checked_responses
-from ._match import nearest
 from ._model import ScannerTiming
-from ._names import called, is_scanner_name
+from ._names import called
 
-# The amplifier's, and this package's own.
-_NO_STIMULI = re.compile(
-    r"bad|(scanner_(dummy_)?volume|heartbeat|head_movement)$"
-    r"|(.*/)?(sync[ _]*(status|on|off|$)|impedance|buffer overflow)",
-    re.IGNORECASE,
-)
 _AT_ONCE = 0.01  # seconds within which two responses are as good as in phase
 _BY_CHANCE = 1e-3
-_ALL = 0.99
 _FEW = 8  # events of one name: too few to show by themselves that they keep time
 
 
@@ -55,26 +47,6 @@ def repeating_share(stimuli: Stimuli, timing: ScannerTiming, per: str) -> float:
         taken += min((2 * at_once - phases.size) / n_periods, phases.size)
         count += phases.size
     return taken / max(count, 1)
-
-
-def is_of_the_equipment(events: Stimuli, timing: ScannerTiming) -> bool:
-    """Whether the scanner, the amplifier or this package made these events."""
-    if _NO_STIMULI.match(events.name) or is_break(events.name):
-        return True
-    if any(events.name in scan.markers for scan in timing.scans):
-        return True
-    if not events.onsets:
-        return True
-    times, volumes = np.array(events.onsets), timing.volume_onsets
-    slices = np.concatenate([scan.slice_onsets.ravel() for scan in timing.scans])
-    to_volume, to_slice = (np.median(np.abs(nearest(one, times)[1])) for one in (volumes, slices))
-    # Only the scanner marks the start of every slice, or is picked up several times in each.
-    least = (_ALL if to_slice < _AT_ONCE / 4 else 1.5) * slices.size
-    if times.size > least and slices.size > volumes.size:
-        return True
-    # A "voluntary" cue has the name of a volume's marker, but not its place.
-    is_placed = to_volume < max(scan.slice_period for scan in timing.scans)
-    return is_scanner_name(events.name) and bool(is_placed or times.size > 2 * volumes.size)
 
 
 def _keep_time(onsets: Sequence[float], timing: ScannerTiming) -> bool:

@@ -41,6 +41,23 @@ def test_the_events_are_the_eegs_own(made, date, cut):
     assert_allclose(found.duration, [0, 0, 12, 1.5], atol=1e-4)
 
 
+def test_annotations_are_not_ours_by_their_name(made, record, brain):
+    usual = fmri.regressors(brain, record, n_images=N)
+    names = ["heartbeat", "head_movement", "badminton", "New Segment cue"]
+    brain.annotations.append(10 + 2.3 * np.arange(20), 1, names * 5)
+    assert fmri.regressors(brain, record, n_images=N).equals(usual)
+    counts = fmri.events(brain, record, n_images=N).trial_type.value_counts()
+    assert counts.to_dict() == dict.fromkeys(names, 5) | {"gradart_head_movement": 2}
+
+
+def test_annotations_that_we_wrote_are_known(made, record, brain):
+    usual = fmri.events(brain, record, n_images=N)
+    starts, stops = np.transpose(record.findings.movements)
+    brain.annotations.append(starts, stops - starts, "head_movement")
+    brain.annotations.append(made.beats, 0, "heartbeat")
+    assert fmri.events(brain, record, n_images=N).equals(usual)
+
+
 def test_movements_come_from_the_record(made, record, brain):
     found, true = fmri.events(brain, record, n_images=N), made.movements - made.volume_onsets[3]
     assert_allclose(found.onset + found.duration / 2, true, atol=0.25)
