@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import json
@@ -14,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import chardet
 import numpy as np
 
 from mne_gradart._commands import CommandError, Exit
@@ -33,12 +33,7 @@ _UNIT = re.compile(r"\(.*\)|\[.*\]|[mµuck]?(s|secs?|seconds?|V|m|Hz|g|Ohm)|samp
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+")
 _QUOTES = "'\u2018\u2019\u201c\u201d"
 _WORD = re.compile(rf"""\"[^"]*"(?!\S)|[{_QUOTES}][^{_QUOTES}]*[{_QUOTES}](?!\S)|\S+""")
-_BOMS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
 def check_fetched(path: Path) -> None:
@@ -85,16 +80,11 @@ def _fault(path: Path, cause: str, remedy: str = "Mend or remove the file") -> C
 def _read_text(path: Path) -> str:
     check_sidecar(path)
     content = path.read_bytes()
-    encoding = next((name for bom, name in _BOMS if content.startswith(bom)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    found = chardet.detect(content, max_bytes=len(content) + 1, include_encodings=_ENCODINGS)
     try:
-        text = content.decode(encoding)
+        text = content.decode(found["encoding"] or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding != "utf-8":
-            raise _fault(path, f"is broken {encoding} ({error.reason})", "Save as UTF-8") from error
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-        warn(f"{path.name} is not UTF-8, and was read as Latin-1. Check accents and units.")
+        raise _fault(path, "is not a text file", "Save it as plain text in UTF-8") from error
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise _fault(path, "is not a text file", "Save it as plain text in UTF-8")

@@ -19,6 +19,7 @@ SAVED_AS = {
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16-be": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
     "utf-16 without bom": CLEAN.encode("utf-16-le"),
+    "latin-1": CLEAN.encode("latin-1"),
     "crlf": CLEAN.replace("\n", "\r\n").encode(),
     "cr": CLEAN.replace("\n", "\r").encode(),
     "commas": CLEAN.replace("\t", ",").encode(),
@@ -50,9 +51,11 @@ def test_table_as_people_save_it(tmp_path, form):
     assert_clean(read_table(saved(tmp_path, SAVED_AS[form]), "onset", KNOWN))
 
 
-def test_latin_1_is_read_but_not_in_silence(tmp_path):
-    with pytest.warns(RuntimeWarning, match="events.tsv is not UTF-8"):
-        assert_clean(read_table(saved(tmp_path, CLEAN.encode("latin-1")), "onset", KNOWN))
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+@pytest.mark.parametrize("word", ["µV", "Größe", "°C", "ÄÖÜ"])
+def test_one_accent_far_down_a_long_table(tmp_path, word, encoding):
+    text = "onset\tword\n" + "1.25\tleft\n" * 40_000 + f"2\t{word}\n"
+    assert read_table(saved(tmp_path, text.encode(encoding)), "onset").columns["word"][-1] == word
 
 
 @pytest.mark.parametrize(
