@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from mne_gradart._commands import CommandError
+from mne_gradart._core import some_of
 from mne_gradart.fmri import BoldRun
 from mne_gradart.timing import TR_LIMITS
 
-from ._runs import Run, entities_of, files_in, inherited, same_label
+from ._runs import Run, entities_of, inherited, keyless_parts, same_label, stems_in
 from ._sidecars import check_sidecar, read_json, to_number
 from ._warn import warn
 
@@ -58,6 +59,7 @@ class Bold:
 def find_bold(run: Run) -> Bold:
     """Pair `run` with BOLD runs by their entities, and read their sidecars."""
     stems = _matching_stems(run)
+    _name_those_passed_over(run, stems)
     # With no image or sidecar of its own, a run may still inherit from the top level.
     read = [_read_facts(run.root, stem) for stem in stems or [run.path.with_suffix("")]]
     found = [bold for bold, _ in read]
@@ -77,9 +79,7 @@ def find_bold(run: Run) -> Bold:
         )
     partners: dict[Path, Partner] = {}
     for stem, (_, facts) in zip(stems, read, strict=False):
-        own = [
-            f"{key}-{value}" for key, value in entities_of(stem).items() if key not in OF_ONE_RUN
-        ]
+        own = [part for part in stem.name.split("_")[:-1] if part.split("-")[0] not in OF_ONE_RUN]
         path = stem.with_name("_".join(own)).relative_to(run.root)
         if path not in partners:
             rivals = _rivals(run, stem)
@@ -93,11 +93,33 @@ def find_bold(run: Run) -> Bold:
     return Bold(names, sidecars, **agreed, is_guess=is_guess, partners=tuple(ordered))
 
 
+def _name_those_passed_over(run: Run, stems: list[Path]) -> None:
+    """Where a BOLD run of the same task may be this run's, but for a flaw in a name."""
+    task, taken = run.entities.get("task", "").lower(), {stem.name for stem in stems}
+    passed = {
+        name
+        for folder in _func_folders(run)
+        for path in folder.glob("sub-*_bold*")
+        if entities_of(path).get("task", "").lower() == task
+        and (name := path.name.split(".")[0]) not in taken
+        and (not stems or (keyless_parts(path) and _has_the_run_number(path, run)))
+    }
+    if passed:
+        warn(
+            f"{run.path.name} is not paired with {some_of(sorted(passed))}, because their names "
+            "differ. If they were recorded together, give them the same run number, and no part "
+            "without a key."
+        )
+
+
 def _rivals(run: Run, stem: Path) -> tuple[str, ...]:
-    paths = run.path.parent.glob(f"sub-*_{run.datatype}.*")
-    siblings = (Run(run.root, path) for path in sorted(paths))
-    alike = [one for one in siblings if one.entities.get("task") == run.entities.get("task")]
-    return tuple(one.name for one in alike if one.name != run.name and stem in _matching_stems(one))
+    others = stems_in(run.path.parent, run.datatype) - {run.path.with_suffix("")}
+    siblings = (Run(run.root, path) for path in sorted(others))
+    return tuple(
+        one.path.name if one.name == run.name else one.name
+        for one in siblings
+        if one.entities.get("task") == run.entities.get("task") and stem in _matching_stems(one)
+    )
 
 
 def _doubt(run: Run, stem: Path, stems: list[Path], rivals: tuple[str, ...]) -> str:
@@ -105,6 +127,8 @@ def _doubt(run: Run, stem: Path, stems: list[Path], rivals: tuple[str, ...]) -> 
         return "It is of another session."
     if rivals:
         return f"It matches {rivals[0]} too."
+    if len({tuple(keyless_parts(one)) for one in stems}) > 1:
+        return "Parts without a key in the BOLD runs' names do not tell their order."
     kinds = {
         tuple(x for x in entities_of(one).items() if x[0] not in ("run", *OF_ONE_RUN))
         for one in stems
@@ -113,10 +137,7 @@ def _doubt(run: Run, stem: Path, stems: list[Path], rivals: tuple[str, ...]) -> 
 
 
 def _event_files(root: Path, stem: Path) -> tuple[Path, ...]:
-    tables, sidecars = (
-        inherited(root, stem.parent, entities_of(stem), f"events.{kind}")
-        for kind in ("tsv", "json")
-    )
+    tables, sidecars = (inherited(root, stem, f"events.{kind}") for kind in ("tsv", "json"))
     files = (tables[-1], *sidecars) if tables else ()
     try:
         for path in files:
@@ -127,27 +148,31 @@ def _event_files(root: Path, stem: Path) -> tuple[Path, ...]:
     return files
 
 
-def _matching_stems(run: Run) -> list[Path]:
-    own = run.entities
+def _func_folders(run: Run) -> list[Path]:
     session = run.path.parent.parent
     subject = run.root / run.path.relative_to(run.root).parts[0]
-    folders = [session / "func"]
-    if not folders[0].is_dir():
-        folders = sorted(subject.glob("ses-*/func")) if session == subject else [subject / "func"]
-    stems = {
-        path.with_name(path.name.split(".")[0])
-        for folder in folders
-        for ending in ("bold.json", "bold.nii", "bold.nii.gz")
-        for path in files_in(folder, ending)
-    }
+    if (session / "func").is_dir():
+        return [session / "func"]
+    return sorted(subject.glob("ses-*/func")) if session == subject else [subject / "func"]
+
+
+def _has_the_run_number(bold: Path, run: Run) -> bool:
+    numbers = run.entities.get("run"), entities_of(bold).get("run")
+    return numbers[0] is None or numbers[1] is None or same_label("run", numbers[0], numbers[1])
+
+
+def _matching_stems(run: Run) -> list[Path]:
+    own, extra = run.entities, keyless_parts(run.path)
+    stems = {stem for folder in _func_folders(run) for stem in stems_in(folder, "bold")}
     scores = {
         stem: _task_score(own.get("task", ""), entities_of(stem).get("task", "")) for stem in stems
     }
     best = max(scores.values(), default=0)
     matches = sorted(stem for stem in stems if best and scores[stem] == best)
-    if "run" in own:
-        index = own["run"]
-        matches = [s for s in matches if same_label("run", index, entities_of(s).get("run", index))]
+    matches = [stem for stem in matches if _has_the_run_number(stem, run)]
+    matches = [stem for stem in matches if keyless_parts(stem) == extra] or [
+        stem for stem in matches if not (extra and keyless_parts(stem))
+    ]
     return [stem for stem in matches if entities_of(stem).get("acq") == own.get("acq")] or matches
 
 
@@ -159,7 +184,7 @@ def _task_score(eeg: str, bold: str) -> float:
 
 def _read_facts(root: Path, stem: Path) -> tuple[Bold, BoldRun]:
     sidecars, facts = [], {}
-    for path in inherited(root, stem.parent, entities_of(stem), "bold.json"):
+    for path in inherited(root, stem, "bold.json"):
         try:
             check_sidecar(path)
             facts.update(read_json([path], _KEYS))

@@ -74,7 +74,7 @@ def _compare_counts(raw: mne.io.BaseRaw, metadata: Mapping[str, Any]) -> None:
     for key in list(COUNTED)[:4]:
         claimed = to_number(metadata.get(key))
         found = raw.get_channel_types().count(MNE_TYPES[COUNTED[key][0]])
-        if claimed not in (None, found):
+        if claimed is not None and 0 <= claimed != found:  # converters write -1 for unknown
             warn(
                 f"The sidecar's {key} is {claimed:g}, but the names and units show {found}. Add a "
                 "channels.tsv, or give the types with --channel-type NAME=TYPE."

@@ -16,15 +16,24 @@ from ._sidecars import check_depth
 _FORMATS = (".vhdr", ".set", ".edf", ".bdf")  # of a run in several, the first that is whole wins
 _DATATYPES = ("eeg", "ieeg")
 _UNREAD = (".mefd", ".nwb")  # allowed for intracranial EEG: such runs fail, and are not overlooked
+_SUFFIXES = (*_DATATYPES, "bold")
 _NOUNS = {"sub": "participant", "ses": "session", "task": "task", "run": "run"}
-
-Entities = Mapping[str, str]
 
 
 def entities_of(path: Path) -> dict[str, str]:
-    """The key-value pairs of a file's name, in their order."""
+    """The key-value pairs of a file's name, in their order.
+
+    pybids and MNE-BIDS drop a key or the end of a label that BIDS does not allow, so that two
+    recordings could pass for one.
+    """
     pairs = (part.partition("-") for part in path.name.split(".")[0].split("_"))
     return {key: value for key, dash, value in pairs if dash}
+
+
+def keyless_parts(path: Path) -> list[str]:
+    """What else a recording's or an image's name holds, as "0240" in run-1_0240_eeg.vhdr."""
+    *parts, last = path.name.split(".")[0].split("_")
+    return [part for part in (parts if last in _SUFFIXES else [*parts, last]) if "-" not in part]
 
 
 def same_label(key: str, one: str, other: str) -> bool:
@@ -42,24 +51,39 @@ def files_in(folder: Path, ending: str) -> list[Path]:
     ]
 
 
-def inherited(root: Path, folder: Path, entities: Entities, ending: str) -> list[Path]:
-    """The sidecars that apply to a file in `folder`, from the most general to the nearest.
+def stems_in(folder: Path, suffix: str) -> set[Path]:
+    """The runs of this suffix. A sidecar stands for absent data, unless another run inherits it."""
+    files = [
+        path for path in folder.glob("sub-*") if path.name.split(".")[0].endswith(f"_{suffix}")
+    ]
+    stems = {path: path.with_name(path.name.split(".")[0]) for path in files}
+    parts = {stem: set(stem.name.split("_")) for stem in stems.values()}
+    return {
+        stem
+        for path, stem in stems.items()
+        if path.suffix.lower() != ".json" or not any(parts[stem] < x for x in parts.values())
+    }
 
-    pybids would resolve this too, but stops at the first sidecar with a BOM or a syntax error.
+
+def inherited(root: Path, file: Path, ending: str) -> list[Path]:
+    """The sidecars that apply to a file, from the most general to the nearest.
+
+    pybids stops at the first sidecar with a BOM or a syntax error, and MNE-BIDS finds only one.
     """
-    parts = folder.relative_to(root).parts
+    parts = file.parent.relative_to(root).parts
     found = []
     for depth in range(len(parts) + 1):
         level = files_in(root.joinpath(*parts[:depth]), ending)
-        level = [path for path in level if _applies(path, entities)]
-        found += sorted(level, key=lambda path: len(entities_of(path)))
+        level = [path for path in level if _applies(path, file)]
+        found += sorted(level, key=lambda path: path.name.count("_"))
     return found
 
 
-def _applies(sidecar: Path, entities: Entities) -> bool:
-    own = entities_of(sidecar)
+def _applies(sidecar: Path, file: Path) -> bool:
+    own, entities = entities_of(sidecar), entities_of(file)
+    extra = [part for part in sidecar.name.split("_")[:-1] if "-" not in part]
     # "old_events.tsv" has no entities, and yet is nobody's sidecar.
-    return len(own) == sidecar.name.count("_") and all(
+    return extra in ([], keyless_parts(file)) and all(
         key == "space" or (key in entities and same_label(key, value, entities[key]))
         for key, value in own.items()
     )
@@ -99,7 +123,7 @@ class Run:
         return self.entities["sub"]
 
     def sidecars(self, ending: str) -> list[Path]:
-        return inherited(self.root, self.path.parent, self.entities, ending)
+        return inherited(self.root, self.path, ending)
 
     def nearest(self, ending: str) -> Path | None:
         return next(reversed(self.sidecars(ending)), None)
@@ -189,15 +213,19 @@ def _index(root: Path, subjects: Sequence[str] | None, suffix: str | None = None
     by_stem: dict[Path, list[Path]] = {}
     for path in sorted(paths, key=lambda path: known.index(path.suffix.lower())):
         by_stem.setdefault(path.with_suffix(""), []).append(path)
-    runs: dict[str, Run] = {}
-    # Of two with the same entities, the plainer name wins.
+    alike: dict[str, list[Run]] = {}
     for _, formats in sorted(by_stem.items(), key=lambda item: (len(item[0].name), item[0])):
         if len(formats) > 1:
             formats.sort(key=lambda path: (path.suffix.lower() != suffix, not _is_whole(path)))
         run = Run(root, formats[0], tuple(formats[1:]))
-        run = replace(run, twin=runs[run.name].path) if run.name in runs else run
-        runs[run.name] = run
-    return sorted(runs.values(), key=lambda run: (run.stem, bool(run.twin), run.name))
+        alike.setdefault(run.name, []).append(run)
+    runs = []
+    # Of several with the same entities, only one whose name is no more than those is corrected.
+    for first, *others in alike.values():
+        is_plain = not others or first.path.stem == f"{first.stem}_{first.datatype}"
+        runs.append(first if is_plain else replace(first, twin=others[0].path))
+        runs += [replace(other, twin=first.path) for other in others]
+    return sorted(runs, key=lambda run: (run.stem, bool(run.twin), run.name))
 
 
 def _is_whole(path: Path) -> bool:

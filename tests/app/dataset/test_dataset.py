@@ -1,12 +1,15 @@
 """Finding runs, their sidecars and their BOLD partners. No signal is needed."""
 
+from pathlib import Path
+
+import bids
 import nibabel
 import numpy as np
 import pytest
-from app.studies import add_bold, folder_of, put
+from app.studies import NAME, add_bold, folder_of, put
 
 from bids_app.dataset._bold import find_bold
-from bids_app.dataset._runs import Run, find_runs
+from bids_app.dataset._runs import Run, entities_of, find_runs
 from mne_gradart._commands import CommandError, Exit
 
 NAMES = [
@@ -84,7 +87,6 @@ def test_inheritance(root):
         ("task-rest", {"ses-mri_task-rest": 2}, 2),
         ("ses-a_task-rest", {"ses-b_task-rest": 2}, None),
         ("task-rest", {"task-rest_run-1": 1, "task-rest_run-2": 2}, None),
-        ("task-rest_run-3", {"task-rest_run-1": 1}, None),
         ("task-rest", {"task-motor": 1}, None),
     ],
 )
@@ -93,6 +95,56 @@ def test_pairing_with_bold(root, eeg, bolds, tr):
     for name, seconds in bolds.items():
         add_bold(root, f"sub-01_{name}", RepetitionTime=seconds)
     assert find_bold(touch(root, f"sub-01_{eeg}")).tr == tr
+
+
+@pytest.mark.parametrize(
+    ("eeg", "bolds", "paired", "passed_over"),
+    [
+        ("run-3", ["run-1"], [], "run-1"),
+        ("run-7_0240", ["run-7_0310"], [], "run-7_0310"),
+        ("run-7_0240", ["run-7_0240", "run-7_0310"], ["run-7_0240"], "run-7_0310"),
+    ],
+)
+def test_a_bold_run_that_is_passed_over_is_named(root, eeg, bolds, paired, passed_over):
+    for name in bolds:
+        add_bold(root, f"{NAME}_{name}", RepetitionTime=2)
+    with pytest.warns(RuntimeWarning, match=f"not paired with {NAME}_{passed_over}_bold,"):
+        bold = find_bold(touch(root, f"{NAME}_{eeg}"))
+    assert [one.path.name for one in bold.partners] == [f"{NAME}_{name}" for name in paired]
+    assert bold.tr == (2 if paired else None)
+
+
+@pytest.mark.parametrize(
+    ("eegs", "bolds"),
+    [(["run-7"], ["run-7_0240", "run-7_0310"]), (["run-7", "run-7_0240"], ["run-7_0240"])],
+)
+def test_no_pairing_rests_on_a_dropped_part(root, eegs, bolds):
+    for name in bolds:
+        add_bold(root, f"{NAME}_{name}", RepetitionTime=2)
+    run, *_ = [touch(root, f"{NAME}_{name}") for name in eegs]
+    assert [bool(one.doubt) for one in find_bold(run).partners] == [True] * len(bolds)
+
+
+def test_recordings_that_differ_only_without_a_key_keep_their_sidecars_and_both_clash(root):
+    runs = [touch(root, f"{NAME}_run-7_{time}") for time in ("0240", "0310")]
+    tables = [put(run.path.with_name(f"{run.path.stem[:-3]}events.tsv"), "") for run in runs]
+    assert [run.sidecars("events.tsv") for run in runs] == [[table] for table in tables]
+    assert [run.twin for run in find_runs(root, {})] == [runs[1].path, runs[0].path]
+
+
+@pytest.mark.parametrize("ending", [".nii.gz", ".json"])
+def test_an_inherited_sidecar_is_no_second_run(root, ending):
+    general = add_bold(root, RepetitionTime=2)
+    put(general.with_name(f"{NAME}_run-01_bold{ending}"), {})
+    put(folder_of(root, NAME) / f"{NAME}_eeg.json", {})
+    (partner,) = find_bold(touch(root, f"{NAME}_run-01")).partners
+    assert (partner.path.name, partner.doubt, partner.facts.tr) == (f"{NAME}_run-01", "", 2)
+
+
+def test_names_that_pybids_cannot_tell_apart():
+    names = [Path(f"/sub-01_task-a_{part}_eeg.vhdr") for part in ("cap-1", "cap-2")]
+    assert bids.layout.parse_file_entities(names[0]) == bids.layout.parse_file_entities(names[1])
+    assert entities_of(names[0]) != entities_of(names[1])
 
 
 def test_top_level_bold_sidecar_serves_without_an_image(root):
