@@ -39,16 +39,20 @@ FILTERS = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        level = message.startswith("argument analysis_level")
-        raise CommandError(
-            Exit.UNKNOWN_LEVEL if level else Exit.USAGE, f"{message}. See {self.prog} --help."
-        )
+        raise CommandError(Exit.USAGE, f"{message}. See {self.prog} --help.")
 
 
 class _ListMethods(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         say(list_steps())
         parser.exit()
+
+
+def _level(text: str) -> str:
+    if text not in LEVELS:
+        message = f"{text!r} is no analysis level. Choose from {', '.join(LEVELS)}."
+        raise CommandError(Exit.UNKNOWN_LEVEL, message)
+    return text
 
 
 def _label(text: str) -> str:
@@ -85,6 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("output_dir", type=Path, help="where the derivative dataset goes")
     add(
         "analysis_level",
+        type=_level,
         choices=tuple(LEVELS),
         help="participant (or subject) corrects the runs; group (or dataset) then sums them up in "
         "a table and an overview",

@@ -103,7 +103,7 @@ def test_the_timings_annotations_move_no_marker(date):
 
 def test_tables_for_the_fmri_without_a_study(scan):
     names = {"raw": scan.raw, "n_images": 40}
-    exec(blocks("docs/fmri.md", "python")[1], names)
+    exec(blocks("docs/fmri.md", "python")[-1], names)
     assert (len(names["table"]), len(names["events"])) == (40, 0)
     assert {"heart_rate", "movement", "alpha_power"} < set(names["table"])
 
@@ -114,6 +114,27 @@ def test_the_motion_page():
     exec(blocks("docs/motion.md", "python")[0], names)
     plt.close("all")
     assert fidelity(names["clean"], made.brain, (30, 100), made.scan, "eeg") > 4
+
+
+@pytest.mark.parametrize("page", ["cleanup", "evaluation", "gradient", "model"])
+def test_a_pages_first_recipe_corrects(scan, page):
+    names = {"raw": scan.raw}
+    exec(blocks(f"docs/{page}.md", "python")[0], names)
+    plt.close("all")
+    assert fidelity(names["clean"], scan.without_gradient, (1, 70), scan.scan) > 8
+
+
+def test_the_comparison_of_methods(scan):
+    names = {"raw": scan.raw}
+    exec(blocks("docs/evaluation.md", "python")[1], names)
+    assert sorted(names["table"]["rank"]) == [1, 2, 3]
+
+
+def test_the_pulse_page(scan):
+    names = {"raw": scan.without_gradient.copy().rename_channels({"ECG": "Chest"})}
+    exec("\n".join(blocks("docs/pulse.md", "python")), names)
+    plt.close("all")
+    assert fidelity(names["clean"], scan.brain, span=scan.scan, picks=range(6)) > 8
 
 
 def test_method_of_your_own(scan):

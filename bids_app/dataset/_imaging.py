@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from mne_gradart.pipeline import Settings, collected_warnings
 from mne_gradart.timing import ScannerTiming
 
 from ._bold import OF_ONE_RUN, Partner, find_bold
-from ._runs import Run, entities_of, find_runs
+from ._runs import Run, entities_of, find_runs, keyless_parts
 from ._sidecars import NA, read_table
 from ._source import Source
 from ._timing import find_timing, marked_timing
@@ -78,23 +79,41 @@ def _key(name: str) -> str:
     """A run's entities, without a folder, a suffix, an echo or the zeros before its number."""
     entities = entities_of(Path(name)).items()
     own = {key: value.lstrip("0") if key == "run" else value for key, value in entities}
-    return "_".join(f"{key}-{value}" for key, value in own.items() if key not in OF_ONE_RUN) or name
+    pairs = [f"{key}-{value}" for key, value in own.items() if key not in OF_ONE_RUN]
+    return "_".join([*pairs, *keyless_parts(Path(name))]) or name
 
 
-def unknown_rows(named: FirstImages, runs: Sequence[Run]) -> list[str]:
-    """The names in the table that are a selected participant's, and none of their runs'."""
-    labels = sorted({run.subject for run in runs})
-    theirs = find_runs(runs[0].root, {"sub": labels}) if set(named) - {""} else []
+def unknown_rows(named: FirstImages, root: Path, subjects: Sequence[str] | None) -> list[str]:
+    """The names in the table that are no run's. Other participants' are left to their own jobs."""
+    if not set(named) - {""}:
+        return []
+    runs = find_runs(root, {"sub": subjects})
     with collected_warnings([]):
-        bold = [one.path.name for run in theirs for one in find_bold(run).partners]
-    known = {"", *map(_key, [*bold, *(run.name for run in theirs)])}
-    subjects = {name: entities_of(Path(name)).get("sub") for name in named if name not in known}
-    return [name for name, subject in subjects.items() if subject in (None, *labels)]
+        bold = [one.path.name for run in runs for one in find_bold(run).partners]
+    known = {"", *map(_key, bold), *(key for run in runs for key in _keys(run))}
+    others = _participants(root) - {f"sub-{run.subject}" for run in runs} if subjects else set()
+    return [name for name in named if name not in known and name.split("_")[0] not in others]
+
+
+def _participants(root: Path) -> set[str]:
+    """A cluster's job may see the folder of only its own."""
+    found = {path.name for path in root.glob("sub-*")}
+    with suppress(OSError, CommandError), collected_warnings([]):
+        table = read_table(root / "participants.tsv", "participant_id")
+        found |= {f"sub-{name.removeprefix('sub-')}" for name in table.columns["participant_id"]}
+    return found
+
+
+def _keys(run: Run) -> list[str]:
+    return [_key(run.path.name), _key(run.name)]
 
 
 def named_partners(source: Source, named: FirstImages) -> list[Partner]:
     """With the first images that the user has named. Naming the EEG run settles the pairing too."""
-    partners, own, is_only = [], _key(source.run.name), len(source.bold.partners) == 1
+    own = next((key for key in _keys(source.run) if key in named), _key(source.run.name))
+    partners, is_only = [], len(source.bold.partners) == 1
+    if own in named and not source.bold.partners:
+        warn(f"--first-image names {source.run.name}, but no BOLD run is paired with it.")
     for one in source.bold.partners:
         bold = _key(one.path.name)
         first = next((named[key] for key in [bold, *[own, ""] * is_only] if key in named), None)

@@ -31,15 +31,15 @@ from ..dataset import (
     to_number,
 )
 from ._channel_rows import channel_rows
-from ._confounds import confound_texts
 from ._event_rows import event_rows, events_sidecar, with_listed_events
 from ._freshness import hints_of, stored_provenance
 from ._job import Job
 from ._output import PIPELINE, REPLACED, write_text
+from ._volumes import volume_texts
 
 # What an earlier correction with other settings may have left under the same name.
 _EXTENSIONS = (".vhdr", ".set", ".edf", ".vmrk", ".eeg", ".fdt")
-_LEFT_OVER = ("channels.json", "timeseries.tsv", "timeseries.json")
+_LEFT_OVER = ("channels.json", "volumes.tsv", "volumes.json", "timeseries.tsv", "timeseries.json")
 _FIRST_INSIDE = (
     "name",
     "type",
@@ -75,7 +75,7 @@ def stage_files(
         "events.json": json_text(
             _described(event_columns, EVENT_COLUMNS[:2]) | events_sidecar(source, events)
         ),
-        **confound_texts(outcome),
+        **volume_texts(outcome),
     }
     if extra := _described(channel_columns, CHANNEL_COLUMNS):
         texts["channels.json"] = json_text(extra | source.channels_sidecar)

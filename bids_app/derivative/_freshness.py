@@ -3,18 +3,25 @@
 from __future__ import annotations
 
 import json
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from mne_gradart.pipeline import Settings, collected_warnings
-from mne_gradart.provenance import json_text, read_provenance
-from mne_gradart.timing import ScannerTiming
+from packaging.version import Version
 
-from ..dataset import Partner, Source, align_partners, listed_stimuli, named_partners
+from mne_gradart.pipeline import Settings
+from mne_gradart.provenance import json_text, read_provenance
+
+from ..dataset import Partner, Source, named_partners
 from ._job import Job
-from ._output import SECTION
-from ._spike import has_spike
+from ._output import PIPELINE, SECTION
+
+RESULTS_LAST_CHANGED = Version("0.4.0")
+
+
+def is_superseded(provenance: Mapping[str, Any]) -> bool:
+    """Whether results have changed since the version that made this one."""
+    return Version(provenance["software"][PIPELINE]) < RESULTS_LAST_CHANGED
 
 
 def stored_provenance(job: Job) -> dict[str, Any] | None:
@@ -31,32 +38,18 @@ def why_outdated(job: Job, source: Source, inputs: list[dict[str, Any]]) -> str 
         return "new"
     if job.overwrite:
         return "--overwrite"
-    if "fmri" not in stored:  # earlier versions did not read all BOLD runs' events
-        unread = {path.relative_to(job.run.root).as_posix() for path in source.bold.events}
-        inputs = [one for one in inputs if one in stored["inputs"] or one["path"] not in unread]
+    if is_superseded(stored):
+        return f"results have changed since version {stored['software'][PIPELINE]}"
     if stored["inputs"] != inputs or stored["hints"] != hints_of(source):
         return "the input changed"
-    partners = named_partners(source, job.first_images)
-    if why := _why_realign(job, partners, stored):
-        return why
+    if not _is_aligned_alike(job, named_partners(source, job.first_images), stored):
+        return "what is known or asked of its BOLD run changed"
     try:
         before = Settings.from_dict(stored["settings"])
     except ValueError:
         return "the settings changed"
-    # A new default is no wish of the user's to correct finished runs again.
-    predates_prefit = "prefit" not in stored["settings"] and not job.prefit_given
-    now = job.settings
-    if predates_prefit and now.method:
-        now = replace(now, prefit=before.prefit)
-    if "responses" not in stored["settings"] and now.method and stored["gradient"]:
-        timing = ScannerTiming.from_dict(stored["gradient"]["timing"])
-        with collected_warnings([]):
-            stimuli = listed_stimuli(source, align_partners(timing, partners), now.responses)
-        if before.prefit and stimuli:
-            return "an earlier version did not keep the responses to its events"
-        now = replace(now, responses=None)
-    if before != now:
-        return f"the settings changed ({_differences(before, now)})"
+    if before != job.settings:
+        return f"the settings changed ({_differences(before, job.settings)})"
     wanted = [
         job.output.file(job.run, f"{job.run.datatype}{job.extension}"),
         job.output.log(job.run, SECTION),
@@ -65,19 +58,13 @@ def why_outdated(job: Job, source: Source, inputs: list[dict[str, Any]]) -> str 
         _intact(job.output.root / entry["path"], entry) for entry in stored["outputs"]
     ):
         return "output is missing"
-    if has_spike(stored, wanted[0]):
-        return "version 0.2 left a spike at the start or end of a scan"
     return None
 
 
-def _why_realign(job: Job, partners: list[Partner], stored: dict[str, Any]) -> str | None:
+def _is_aligned_alike(job: Job, partners: list[Partner], stored: dict[str, Any]) -> bool:
     picks = job.power_channels and list(job.power_channels)
-    if "fmri" not in stored:
-        is_asked = any(picks or one.facts.first_image is not None for one in partners)
-        return "an earlier version wrote nothing in the fMRI's clock" if is_asked else None
     before = [(one["facts"], one["doubt"], one["power_channels"]) for one in stored["fmri"]]
-    is_same = before == [(one.facts.to_dict(), one.doubt, picks) for one in partners]
-    return None if is_same else "what is known or asked of its BOLD run changed"
+    return before == [(one.facts.to_dict(), one.doubt, picks) for one in partners]
 
 
 def hints_of(source: Source) -> dict[str, Any]:

@@ -27,7 +27,6 @@ class Job:
     settings: Settings
     extension: str
     command: tuple[str, ...]
-    prefit_given: bool
     overwrite: bool
     n_jobs: int
     work_dir: Path | None

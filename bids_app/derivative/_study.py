@@ -11,6 +11,8 @@ from typing import Any
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
+from packaging.version import Version
+
 from mne_gradart import __version__
 from mne_gradart._commands import CommandError, Exit
 from mne_gradart.pipeline import collected_warnings
@@ -24,12 +26,20 @@ _IGNORED: tuple[str, ...] = (
     "*_provenance.json",
     "*_report.html",
     "*_timeseries.*",
+    "*_volumes.*",
+    "layout_config.json",
     "group_*",
     "logs",
     REPLACED,
 )
 _IGNORED += ("**/func/*_desc-*",)  # BIDS does not yet define derived events and physio
 _IGNORED += tuple(f"**/func/*_{end}" for end in ("events.*", "physio.*"))
+# pybids takes every events and physio file whose entities do not contradict an image's for that
+# image's own, and lets its columns replace the task's. With this entity, ours contradict it.
+_PYBIDS = {
+    "name": PIPELINE,
+    "entities": [{"name": "gradart_suffix", "pattern": r"_(bold|events|physio)\.[^/\\]*$"}],
+}
 _ACQ_TIME = re.compile(
     rf"{NA}|\d{{4}}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{{1,6}})?(Z|[+-]\d\d:\d\d|[A-Z]{{2,4}})?"
 )
@@ -77,6 +87,7 @@ def describe_dataset(output: Output, source: Path) -> None:
             "DatasetLinks": {**old.get("DatasetLinks", {}), SOURCE: link},
         }
         output.write(root / "dataset_description.json", json_text(description))
+        output.write(root / "layout_config.json", json_text(_PYBIDS))
         ignore = root / ".bidsignore"
         patterns = ignore.read_text("utf-8").splitlines() if ignore.exists() else []
         output.write(ignore, "\n".join(dict.fromkeys([*patterns, *_IGNORED])) + "\n")
@@ -88,7 +99,7 @@ def name_versions(output: Output, versions: Iterable[str]) -> None:
     """Let GeneratedBy name each version that made one of the present results, the newest first."""
     with output.workspace("dataset"):
         description = output.description()
-        ordered = sorted(set(versions), key=lambda text: list(map(int, re.findall(r"\d+", text))))
+        ordered = sorted(set(versions), key=Version)
         if description and ordered:
             others = [one for one in description["GeneratedBy"] if not _is_ours(one)]
             ours = [{"Name": PIPELINE, "Version": version} for version in reversed(ordered)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,7 @@ from ..derivative import (
     describe_runs,
     writing,
 )
-from ..reports import write_group, write_participant_report
+from ..reports import refresh_groups, write_group, write_participant_report
 from ._cluster import process_on_cluster
 from ._dry_run import dry_run
 from ._worker import process_run
@@ -43,14 +43,15 @@ def run_level(args: argparse.Namespace, settings: Settings, command: tuple[str, 
         output.check(root, args.work_dir)
         check_same_study(output, root)
     if LEVELS[args.analysis_level] == "group":
-        write_group(output, runs, dry_run=args.dry_run)
+        everyone = find_runs(root, {}) if any(filters.values()) else runs
+        write_group(output, everyone, runs, _selection(filters), dry_run=args.dry_run)
         return Exit.SUCCESS
     if misnamed := misnamed_recordings(root, filters["sub"] and [run.subject for run in runs]):
         say(f"warning: {misnamed}")
     if not args.skip_bids_validator and (errors := validate(root, runs)):
         _log_errors(output, errors, args.dry_run)
     first_images = read_first_images(args.first_image)
-    if unknown := unknown_rows(first_images, runs):
+    if unknown := unknown_rows(first_images, root, filters["sub"]):
         message = (
             f"{args.first_image} names {unknown[0]}, which is no EEG or BOLD run. Mend that row."
         )
@@ -62,7 +63,6 @@ def run_level(args: argparse.Namespace, settings: Settings, command: tuple[str, 
             settings=settings,
             extension=OUTPUT_FORMATS[args.output_format],
             command=command,
-            prefit_given=args.prefit is not None,
             overwrite=args.overwrite,
             # A cluster's workers share their machine's cores among themselves.
             n_jobs=args.n_jobs or (1 if args.dask_scheduler else default_n_jobs()),
@@ -87,7 +87,17 @@ def run_level(args: argparse.Namespace, settings: Settings, command: tuple[str, 
     with writing(output.root):
         describe_runs(output)
         _write_reports(output, root, runs)
+        refresh_groups(output, root, runs)
     return code
+
+
+def _selection(filters: Mapping[str, Sequence[str] | None]) -> str:
+    """The filters as part of a file's name, such as sub-01+03_task-rest."""
+    return "_".join(
+        f"{key}-{'+'.join(sorted({label.removeprefix(f'{key}-') for label in labels}))}"
+        for key, labels in filters.items()
+        if labels
+    )
 
 
 def _absolute(path: Path) -> Path:

@@ -15,7 +15,7 @@ import mne
 from mne_gradart import NoGradientArtefactError, Verdict, __version__
 from mne_gradart._commands import CommandError, Exit, failing_as
 from mne_gradart._core import voltage_picks
-from mne_gradart.pipeline import Settings, check_space, collected_warnings, run_pipeline
+from mne_gradart.pipeline import check_space, collected_warnings, run_pipeline
 from mne_gradart.provenance import json_text
 
 from ..dataset import Source, find_imaging, listed_beats, listed_stimuli, open_source
@@ -39,13 +39,6 @@ from ._errors import explain
 
 # Warnings, MNE's log level and Matplotlib belong to the process: its threads take turns.
 _ONE_RUN_AT_A_TIME = threading.Lock()
-_EARLIER_FMRI = (
-    "An earlier version wrote nothing in the fMRI's clock. Add --overwrite to have that."
-)
-_EARLIER_PREFIT = (
-    "An earlier version corrected it as --prefit still does. Add --prefit still to correct new "
-    "runs alike, or --prefit auto to correct this one again."
-)
 
 
 def process_run(job: Job) -> Status:
@@ -87,13 +80,9 @@ def _update(job: Job, work: Path, messages: list[str]) -> Status:
     inputs = source.inputs()
     if (why := why_outdated(job, source, inputs)) is None:
         stored = stored_provenance(job) or {}
-        prefit = Settings.from_dict(stored["settings"]).prefit
-        reason = "" if prefit == job.settings.prefit else _EARLIER_PREFIT
-        if "fmri" not in stored and source.bold.partners:
-            reason = f"{reason} {_EARLIER_FMRI}".strip()
-        verdict = str(Verdict.from_dict(stored["verdict"])) if stored.get("verdict") else ""
-        warnings = stored.get("warnings", [])
-        return Status(job.run.name, "up to date", reason, warnings=warnings, verdict=verdict)
+        verdict = str(Verdict.from_dict(stored["verdict"])) if stored["verdict"] else ""
+        warnings = stored["warnings"]
+        return Status(job.run.name, "up to date", warnings=warnings, verdict=verdict)
     verdict, kept = _correct(job, source, inputs, work, messages)
     reason = (
         "" if kept is None else f"It was corrected before, but {why}. Those files are in {kept}."

@@ -2,67 +2,109 @@
 
 from __future__ import annotations
 
+import hashlib
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from functools import partial
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import numpy as np
-from markupsafe import Markup
 
 from mne_gradart._commands import CommandError, Exit
-from mne_gradart._core import Items, bullets, counted, page, paragraph, table, tsv_text
+from mne_gradart._core import counted, tsv_text
 from mne_gradart.evaluation import quality_meanings
 from mne_gradart.pipeline import methods_html, study_paragraphs
 from mne_gradart.provenance import json_text
 
 from .._console import say
-from ..dataset import Run
+from ..dataset import Run, find_runs
 from ..derivative import Output, writing
 from ._dots import dot_plots
+from ._members import joined, load_members, save_members
+from ._pages import page_text
 from ._participant import link_to_group
-from ._rows import COLUMNS, GRADES, Row, run_row, runs_table, standing, worst_first
+from ._rows import COLUMNS, Row, run_row, standing, worst_first
 
 FEWEST_RUNS = 4  # to tell an outlier by
 _OUTLYING = 3.5  # robust standard deviations
 _LEAST_SPREAD_DB = 1.0  # or else runs that are all alike would make outliers of trifles
-_ORDER = Markup(
-    "<p><small>Within a grade, the run with the least usable EEG comes first. That counts the band "
-    "up to 100 Hz, the time, the channels and the pulse artefact.</small></p>"
-)
+_STUDY = "group"
+_SHORT_NAME = re.compile(r"[\w+-]{1,60}", re.ASCII)
 
 
-def write_group(output: Output, runs: Sequence[Run], *, dry_run: bool) -> None:
-    rows = [row | row["quality"] for row in map(partial(run_row, output), runs)]
-    counts = Counter(row["status"] for row in rows)
-    if set(counts) == {"not processed"}:
+def write_group(
+    output: Output, runs: Sequence[Run], selected: Sequence[Run], selection: str, *, dry_run: bool
+) -> None:
+    """The study's page and table are of all its `runs`. A `selection` gets its own beside them."""
+    rows = _rows(output, selected)
+    if {row["status"] for row in rows} == {"not processed"}:
         label = f"with desc-{output.desc}" if output.desc else "without a desc label"
         raise CommandError(
             Exit.NO_INPUT,
             f"{output.root} has no result {label} for these runs. Run the participant level first.",
         )
-    measures = list(dict.fromkeys(key for row in rows for key in row["quality"]))
-    outliers = find_outliers(rows, measures)
-    for index, row in enumerate(rows):
-        row["outlying_in"] = ", ".join(key for key, marked in outliers.items() if marked[index])
-    n_outlying = sum(bool(row["outlying_in"]) for row in rows)
-    summary = f"{counted(len(rows), 'run')}: {_tally(counts)}; {n_outlying} outlying."
-    if grades := Counter(row["grade"] for row in worst_first(rows) if "grade" in row):
-        summary += f" Grades: {_tally(grades)}."
-    say(summary)
+    say(_summary(rows))
     if dry_run:
         return
-    tsv, html = output.summary("group", "runs.tsv"), output.summary("group", "report.html")
-    with writing(output.root):
-        cells = [{key: _inert(value) for key, value in row.items()} for row in rows]
-        output.write(tsv, tsv_text([*COLUMNS, *measures], cells))
-        output.write(tsv.with_suffix(".json"), json_text(_dictionary(measures)))
-        body = _overview(output, summary, worst_first(rows)).html()
-        output.write(html, page("Group overview: EEG corrected by mne-gradart", body))
-        for whom in dict.fromkeys(row["participant_id"] for row in rows):
-            link_to_group(output, whom)
-    say(f"Table: {tsv}\nReport: {html}")
+    name = _STUDY
+    with writing(output.root), output.workspace(_STUDY):
+        _write(output, name, runs)
+        if len(selected) < len(runs):
+            digest = hashlib.sha256(selection.encode(errors="replace")).hexdigest()[:8]
+            name += f"_{selection}" if _SHORT_NAME.fullmatch(selection) else f"_selection-{digest}"
+            _write(output, name, selected)
+        for whom in dict.fromkeys(run.subject for run in runs):
+            link_to_group(output, f"sub-{whom}")
+    say(f"Table: {output.summary(name, 'runs.tsv')}\nReport: {output.summary(name, 'report.html')}")
+
+
+def refresh_groups(output: Output, root: Path, runs: Sequence[Run]) -> None:
+    """Bring the group's pages and tables that exist up to date with these `runs`."""
+    ending = output.summary(_STUDY, "runs.tsv").name.removeprefix(_STUDY)
+    with output.workspace(_STUDY):
+        for table in filter(output.owns, sorted(output.root.glob(f"{_STUDY}*{ending}"))):
+            name = table.name.removesuffix(ending)
+            members = load_members(output, name, root)
+            if name == _STUDY:
+                members = joined(members or find_runs(root, {}), runs)
+            if {run.name for run in members} & {run.name for run in runs}:
+                _write(output, name, members)
+
+
+def _rows(output: Output, runs: Sequence[Run]) -> list[Row]:
+    rows = [row | row["quality"] for row in (run_row(output, run) for run in runs)]
+    outliers = find_outliers(rows, _measures(rows))
+    for index, row in enumerate(rows):
+        own = output.summary(row["participant_id"], "report.html")
+        row["address"] = own.exists() and f"./{quote(own.name)}#run-{quote(row['run'])}"
+        row["outlying"] = [key for key, marked in outliers.items() if marked[index]]
+        row.update(outlying_in=", ".join(row["outlying"]), standing=standing(row))
+    return rows
+
+
+def _measures(rows: Sequence[Row]) -> list[str]:
+    return list(dict.fromkeys(key for row in rows for key in row["quality"]))
+
+
+def _summary(rows: Sequence[Row]) -> str:
+    counts = Counter(row["status"] for row in rows)
+    n_outlying = sum(bool(row["outlying"]) for row in rows)
+    summary = f"{counted(len(rows), 'run')}: {_tally(counts)}; {n_outlying} outlying."
+    grades = Counter(row["grade"] for row in worst_first(rows) if "grade" in row)
+    return f"{summary} Grades: {_tally(grades)}." if grades else summary
+
+
+def _write(output: Output, name: str, runs: Sequence[Run]) -> None:
+    rows, tsv = _rows(output, runs), output.summary(name, "runs.tsv")
+    save_members(output, name, runs)
+    cells = [{key: _inert(value) for key, value in row.items()} for row in rows]
+    output.write(tsv, tsv_text([*COLUMNS, *_measures(rows)], cells))
+    output.write(tsv.with_suffix(".json"), json_text(_dictionary(_measures(rows))))
+    html = output.summary(name, "report.html")
+    title = "Group overview" if name == _STUDY else "Overview of a selection"
+    output.write(html, _overview(html, f"{title}: EEG corrected by mne-gradart", rows))
 
 
 def _tally(counts: Mapping[str, int]) -> str:
@@ -108,41 +150,28 @@ def find_outliers(rows: Sequence[Row], measures: Sequence[str]) -> dict[str, np.
     return outliers
 
 
-def _overview(output: Output, summary: str, rows: Sequence[Row]) -> Items:
-    def address(row: Row) -> str | None:
-        own = output.summary(row["participant_id"], "report.html")
-        return f"./{quote(own.name)}#run-{quote(row['run'])}" if own.exists() else None
-
-    report = Items()
-    done = [row for row in rows if row["status"] == "corrected"]
-    html = paragraph(summary)
-    variants = sorted({_variant(row) for row in done})
-    if len(variants) > 1:
-        html += paragraph("The runs were not all corrected alike:") + bullets(variants)
-    report.add_html(html + runs_table(rows, address) + GRADES + _ORDER, "Runs, the worst first")
-    if plots := dot_plots(done, address):
-        report.add_html(plots, "Measures")
-    outlying = [
-        (row["run"], standing(row), _outlying_in(row)) for row in done if row["outlying_in"]
-    ]
-    html = (
-        table(("Run", "Grade", "Far from the others in"), outlying)
-        if outlying
-        else paragraph("None.")
+def _overview(target: Path, title: str, rows: Sequence[Row]) -> str:
+    ordered = worst_first(rows)
+    done = [row for row in ordered if row["status"] == "corrected"]
+    texts = study_paragraphs([row["provenance"] for row in sorted(done, key=lambda x: x["run"])])
+    return page_text(
+        "group.html",
+        target,
+        title=title,
+        summary=_summary(rows),
+        runs=ordered,
+        variants=sorted({_variant(row) for row in done}),
+        plots=list(dot_plots(done)),
+        outlying=[(row, _outlying_in(row)) for row in done if row["outlying"]],
+        n_corrected=len(done),
+        fewest_runs=FEWEST_RUNS,
+        methods=list(map(methods_html, texts)),
     )
-    if len(done) < FEWEST_RUNS:
-        html = paragraph(f"It takes {FEWEST_RUNS} corrected runs to tell.")
-    report.add_html(html, "Outlying runs")
-    if texts := study_paragraphs(
-        [row["provenance"] for row in sorted(done, key=lambda x: x["run"])]
-    ):
-        report.add_html("".join(map(methods_html, texts)), "Methods")
-    return report
 
 
-def _outlying_in(row: Row) -> Markup:
+def _outlying_in(row: Row) -> list[str]:
     meanings = quality_meanings(row["provenance"]["recording"]["sfreq"] / 2)
-    return Markup("<br>").join(meanings.get(key, key) for key in row["outlying_in"].split(", "))
+    return [meanings.get(key, key) for key in row["outlying"]]
 
 
 def _variant(row: Row) -> str:

@@ -10,15 +10,13 @@ from urllib.parse import quote
 
 from markupsafe import Markup
 
-from mne_gradart._core import Items, bullets, page, paragraph, parse_json, table
+from mne_gradart._core import Items, bullets, paragraph, parse_json, table, templates
 from mne_gradart.pipeline import Outcome, add_run
 
 from ..dataset import Imaging, Run, Source
 from ..derivative import SECTION, Output, Status, load_status, write_text
-from ._rows import GRADES, run_row, runs_table
-
-_RUN = Markup('<article id="run-{0}"><h2>{0}</h2><nav><a href="#">All runs</a></nav>{1}</article>')
-_NO_GROUP_YET = Markup("<!-- The link to the group's page goes here. -->")
+from ._pages import page_text
+from ._rows import run_row, standing
 
 
 def run_section(
@@ -51,31 +49,34 @@ def write_participant_report(output: Output, runs: Sequence[Run]) -> Path:
     target = output.summary(whom, "report.html")
     # The logs are read under the report's lock, so the last job to write has seen all others.
     with output.replacing(target) as staged:
-        statuses = [load_status(output, run) for run in runs]
-        rows, summary = [run_row(output, run) for run in runs], Items()
-        summary.add_html(runs_table(rows, lambda row: f"#run-{quote(row['run'])}") + GRADES, "Runs")
-        body = summary.html() + Markup("").join(
-            _RUN.format(run.name, Items(_stored_section(output, run, status)).html(level=3))
-            for run, status in zip(runs, statuses, strict=True)
+        rows = [run_row(output, run) for run in runs]
+        for run, row in zip(runs, rows, strict=True):
+            section = _stored_section(output, run, load_status(output, run))
+            row.update(standing=standing(row), address=f"#run-{quote(run.name)}", section=section)
+        group = output.summary("group", "report.html")
+        text = page_text(
+            "participant.html",
+            target,
+            title=f"{whom}: EEG corrected by mne-gradart",
+            runs=rows,
+            group_link=_group_link(group if group.exists() else None),
         )
-        has_group = output.summary("group", "report.html").exists()
-        link = _group_link(output) if has_group else _NO_GROUP_YET
-        write_text(staged, page(f"{whom}: EEG corrected by mne-gradart", body, link))
+        write_text(staged, text)
     return target
 
 
 def link_to_group(output: Output, whom: str) -> None:
     """In a report that was written before the group's. All else in it stays as it is."""
     target = output.summary(whom, "report.html")
-    if target.exists() and _NO_GROUP_YET in target.read_text("utf-8"):
+    blank, link = _group_link(None), _group_link(output.summary("group", "report.html"))
+    if target.exists() and blank in target.read_text("utf-8"):
         with output.replacing(target) as staged:
-            text = target.read_text("utf-8")
-            write_text(staged, text.replace(str(_NO_GROUP_YET), str(_group_link(output))))
+            write_text(staged, target.read_text("utf-8").replace(blank, link))
 
 
-def _group_link(output: Output) -> Markup:
-    name = quote(output.summary("group", "report.html").name)
-    return Markup('<a href="./{}">All participants</a>').format(name)
+def _group_link(group: Path | None) -> Markup:
+    address = group and f"./{quote(group.name)}"
+    return Markup(templates(__package__).get_template("group_link.html").render(address=address))
 
 
 def _stored_section(output: Output, run: Run, status: Status) -> list[dict[str, Any]]:

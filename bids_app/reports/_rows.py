@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from markupsafe import Markup
-
-from mne_gradart._core import badge, table
+from mne_gradart._core import some_of
 from mne_gradart.pipeline import Settings
 from mne_gradart.provenance import read_provenance
 
 from ..dataset import Run
-from ..derivative import Output, load_status
+from ..derivative import Output, is_superseded, load_status
 
 Row = dict[str, Any]
 
@@ -32,6 +30,7 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "n_warnings": ("The number of warnings.",),
     "steps": ("The gradient method, the cleanup steps, the pulse method and the motion step.",),
     "version": ("The version of mne-gradart that corrected the run.",),
+    "corrected_at": ("When the run was corrected, in UTC.",),
     "n_scans": ("The number of unbroken series of volumes.",),
     "n_volumes": ("The number of volumes, dummy volumes included.",),
     "n_dummies": ("The number of dummy volumes.",),
@@ -52,11 +51,9 @@ COLUMNS: dict[str, tuple[str, ...]] = {
 }
 _WORST_FIRST = ("failed", "unusable", "check", "not processed", "not judged", "skipped", "good")
 _USUAL_BANDS = 100.0  # Hz: what lies above counts for nothing in the order of the runs
-GRADES = Markup(
-    "<p><small><b>Good</b>: nothing was found that limits the usual analyses. <b>Check</b>: the "
-    "run can be used within the limits that are given under it. <b>Unusable</b>: less than half of "
-    "the scan is usable, or the usable band ends below 13 Hz. A run is <b>aligned</b> if it is "
-    "known which volume is the first image of its BOLD run.</small></p>"
+_SUPERSEDED = (
+    "Results have changed since the version that corrected this run. Run the participant level "
+    "again."
 )
 
 
@@ -91,6 +88,7 @@ def _facts(provenance: Mapping[str, Any]) -> Row:
         "steps": ", ".join(step["name"] for step in steps if step),
         "provenance": provenance,
         "version": provenance["software"]["mne-gradart"],
+        "corrected_at": provenance["created"],
         "n_warnings": len(provenance["warnings"]),
         "n_heartbeats": pulse and len(pulse["beats"]),
         "n_bad_stretches": len(provenance["annotations"]),
@@ -115,9 +113,9 @@ def _facts(provenance: Mapping[str, Any]) -> Row:
     if verdict := provenance.get("verdict"):
         # The verdict's reasons retell the gradient correction's warnings.
         share = verdict.get("pulse_share")
-        told = " ".join([*gradient["warnings"], *verdict["reasons"]])
-        others = [text for text in provenance["warnings"] if text not in told]
-        skipped = [text for text in gradient["warnings"] if " was skipped in " in text]
+        retold = " ".join([*gradient["warnings"], *verdict["reasons"]])
+        others = [text for text in provenance["warnings"] if text not in retold]
+        skipped = _skipped_steps(gradient["chosen"])
         facts |= {
             "grade": verdict["grade"],
             "reason": " ".join(verdict["reasons"]),
@@ -130,7 +128,21 @@ def _facts(provenance: Mapping[str, Any]) -> Row:
             "n_movements": len(verdict["movements"]),
             "notes": [*verdict["reasons"], *(f"Warning: {text}" for text in others + skipped)],
         }
+    if is_superseded(provenance):
+        facts["notes"] = [_SUPERSEDED, *facts["notes"]]
     return facts
+
+
+def _skipped_steps(chosen: Sequence[Mapping[str, Any]]) -> list[str]:
+    channels: dict[tuple[str, str], list[str]] = {}
+    for name, steps in (item for by_channel in chosen for item in by_channel.items()):
+        for step, found in steps.items():
+            if "skipped" in found:
+                channels.setdefault((step, found["skipped"]), []).append(name)
+    return [
+        f"{step} was skipped in {some_of(list(dict.fromkeys(names)))}: {why}"
+        for (step, why), names in channels.items()
+    ]
 
 
 def standing(row: Row) -> str:
@@ -140,33 +152,9 @@ def standing(row: Row) -> str:
 
 def worst_first(rows: Sequence[Row]) -> list[Row]:
     def badness(row: Row) -> tuple[int, float, int]:
-        # Version 0.2 stored only whether the pulse artefact was still in.
-        pulse = row.get("pulse_percent") or 50 * bool(row.get("still_in"))
+        pulse = row.get("pulse_percent") or 0
         usable = min(row.get("usable_up_to_hz", 0), _USUAL_BANDS) * row.get("usable_percent", 0)
         usable *= row.get("channel_share", 1) * (100 - pulse)
         return _WORST_FIRST.index(standing(row)), usable, -row.get("n_movements", 0)
 
     return sorted(rows, key=badness)
-
-
-def runs_table(rows: Sequence[Row], address: Callable[[Row], str | None]) -> Markup:
-    """`address` gives the place of a run's own report, if it has one."""
-
-    def cells(row: Row) -> list[Any]:
-        link = Markup('<a href="{}">{}</a>').format(address(row), row["run"])
-        facts = ["", "", "", "", ""]
-        if "grade" in row:
-            pulse = row["pulse_percent"]
-            facts = [
-                f"{row['usable_up_to_hz']:g}\u00a0Hz",
-                f"{row['usable_percent']:g}%",
-                "not measured" if pulse is None else f"{pulse:.0f}%",
-                row["bad_channels"] or "none",
-                row["n_movements"],
-            ]
-        aligned = row.get("aligned", "n/a" if row["status"] == "corrected" else "")
-        return [link if address(row) else row["run"], badge(standing(row)), *facts, aligned]
-
-    header = ("Run", "Grade", "Usable up to", "Usable share", "Pulse artefact left", "Bad channels")
-    notes = (Markup("<br>").join(filter(None, row["notes"])) for row in rows)
-    return table((*header, "Movements", "Aligned"), map(cells, rows), notes)

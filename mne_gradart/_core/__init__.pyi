@@ -11,11 +11,11 @@ from ._flagging import counted as counted
 from ._flagging import flag_faults as flag_faults
 from ._flagging import in_words as in_words
 from ._flagging import some_of as some_of
-from ._html import badge as badge
 from ._html import bullets as bullets
-from ._html import grade_colour as grade_colour
 from ._html import paragraph as paragraph
+from ._html import piece as piece
 from ._html import table as table
+from ._html import templates as templates
 from ._json import check_version as check_version
 from ._json import json_text as json_text
 from ._json import parse_json as parse_json
@@ -50,6 +50,7 @@ from ._mne import writable_raw as writable_raw
 from ._origin import Origin as Origin
 from ._page import Items as Items
 from ._page import page as page
+from ._page import render_page as render_page
 from ._parallel import check_n_jobs as check_n_jobs
 from ._parallel import map_channels as map_channels
 from ._record import Record as Record

@@ -5,23 +5,13 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Sequence
-from importlib import resources
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
-from markupsafe import Markup
+from ._html import piece, templates
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_PAGE = Markup(
-    '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-    '<meta name="viewport" content="width=device-width, initial-scale=1">'
-    "<title>{title}</title><style>{style}</style></head>\n"
-    "<body><header><h1>{title}</h1><nav>{links}</nav></header>\n<main>{body}</main></body></html>\n"
-)
-_FIGURE = Markup(
-    '<figure><img src="data:image/png;base64,{}" alt="{}"><figcaption>{}</figcaption></figure>'
-)
 
 
 class Items(list[dict[str, Any]]):
@@ -39,16 +29,15 @@ class Items(list[dict[str, Any]]):
         figure.set_dpi(100)
         # Unlike savefig, this draws only once.
         FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 3})
-        html = _FIGURE.format(base64.b64encode(png.getvalue()).decode(), title, caption)
+        html = piece("figure", base64.b64encode(png.getvalue()).decode(), title, caption)
         self.add_html(html, title, **place)
 
-    def html(self, level: int = 2) -> Markup:
-        """All the pieces, each under a heading of this level."""
-        section = Markup("<section><h{0}>{1}</h{0}>{2}</section>\n")
-        return Markup("").join(section.format(level, x["title"], Markup(x["html"])) for x in self)
+
+def page(title: str, items: Items) -> str:
+    """A whole page with these items."""
+    return render_page("page.html", title=title, body=piece("sections", items, 2))
 
 
-def page(title: str, body: Markup, links: str = "") -> str:
-    """A whole page, with `links` under its title."""
-    style = Markup((resources.files(__package__) / "page.css").read_text("utf-8"))
-    return str(_PAGE.format(title=title, style=style, links=links, body=body))
+def render_page(template: str, *packages: str, **values: Any) -> str:
+    """Fill page.html, or a template of one of the `packages` that extends it."""
+    return templates(*packages).get_template(template).render(now=datetime.now(UTC), **values)

@@ -12,13 +12,13 @@ from markupsafe import Markup
 
 from .._core import (
     Items,
-    badge,
     bullets,
     check_absent,
     counted,
     off_screen,
     page,
     paragraph,
+    piece,
     publish,
     staging_folder,
     table,
@@ -99,8 +99,7 @@ def _marks_html(marks: Sequence[Mark]) -> Markup:
 
 
 def verdict_html(verdict: Verdict) -> str:
-    head = Markup("<p>{} <b>{}</b></p>").format(badge(verdict.grade), capital(verdict.headline))
-    return head + bullets(verdict.reasons)
+    return piece("verdict", verdict.grade, capital(verdict.headline), verdict.reasons)
 
 
 def write_report(
@@ -132,5 +131,5 @@ def write_report(
     items = Items()
     add_run(items, outcome, warnings=warnings)
     with staging_folder(path) as folder:
-        (folder / path.name).write_text(page(title, items.html()), "utf-8", "backslashreplace")
+        (folder / path.name).write_text(page(title, items), "utf-8", "backslashreplace")
         publish([folder / path.name], path.parent)

@@ -1,5 +1,7 @@
 """Datasets as they are published, and derivatives as other tools read them."""
 
+import re
+
 import mne
 import mne_bids
 import numpy as np
@@ -131,10 +133,18 @@ def test_generated_by_names_every_version_that_made_a_result(root, out):
     stored = read_json(path := derived(out, "provenance.json"))
     put(path, stored | {"software": stored["software"] | {"mne-gradart": "0.2.0"}})
     add_run(root, "sub-02_task-rest")
-    for options, versions in (([], [__version__, "0.2.0"]), (["--overwrite"], [__version__])):
+    only_new = ["--participant-label", "02"]
+    for options, versions in ((only_new, [__version__, "0.2.0"]), ([], [__version__])):
         assert app(root, out, *options) == 0
         makers = read_json(out / "dataset_description.json")["GeneratedBy"]
         assert [maker["Version"] for maker in makers] == versions
+
+
+def test_a_placeholder_for_a_count_is_no_claim(root, out):
+    counts = {f"{kind}ChannelCount": -1 for kind in ("EEG", "ECG", "EMG")}
+    add_run(root, eeg_json=counts | {"EOGChannelCount": 2})
+    assert app(root, out) == 0
+    assert re.findall(r"\w+ChannelCount", warnings_of(out)) == ["EOGChannelCount"]
 
 
 def test_what_is_not_understood_in_a_table_is_named(root, out):

@@ -75,15 +75,16 @@ def test_the_option_names_the_events_or_none(root, out, made, case, capsys):
     assert "no marker 'house'" in "".join(capsys.readouterr())
 
 
-@pytest.mark.parametrize("has_stimuli", [True, False])
-def test_only_a_run_that_lost_its_responses_is_corrected_again(root, out, made, case, has_stimuli):
-    add_study(root, made, case, "eeg") if has_stimuli else add_run(root)
-    assert app(root, out, "--responses", "none") == 0
-    stored = read_json(derived(out, "provenance.json"))
-    del stored["settings"]["responses"], stored["gradient"]["stimuli"]
-    put(derived(out, "provenance.json"), stored)
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize("name", ["face", "picture"])
+def test_a_trial_that_both_tables_list_counts_once(root, out, made, case, name):
+    add_study(root, made, case, "func")
+    add_study(root, made, case, "eeg")
+    events = tsv(onset=np.arange(40) + 0.213, duration=0, trial_type=name)
+    put(folder_of(root, NAME, "func") / f"{NAME}_events.tsv", events)
     assert app(root, out) == 0
-    assert (out / "replaced").exists() == has_stimuli
+    (kept,) = read_json(derived(out, "provenance.json"))["gradient"]["stimuli"]
+    np.testing.assert_allclose(kept["onsets"], case.starts / SFREQ)
 
 
 def test_the_command_for_one_file(root, made, tmp_path):

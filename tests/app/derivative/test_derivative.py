@@ -210,20 +210,12 @@ def as_the_first_release_wrote_it(out):
 
 
 @pytest.mark.usefixtures("no_figures")
-def test_a_run_from_before_the_prefit_stays_up_to_date_and_reproduces(root, out, capsys):
+def test_a_run_from_before_the_prefit_reproduces(root, out):
     header = add_run(root)
     assert app(root, out, "--prefit", "still") == 0
     path = as_the_first_release_wrote_it(out)
-    before = path.read_bytes()
-    for options, advised in (([], True), (["--prefit", "still"], False)):
-        capsys.readouterr()
-        assert app(root, out, *options) == 0
-        assert ("Add --prefit still" in capsys.readouterr().out) is advised
-        assert path.read_bytes() == before
     again = reproduce(path, header).get_data()
     np.testing.assert_allclose(again, read_result(out).get_data(), atol=1e-10)
-    assert app(root, out, "--prefit", "auto") == 0
-    assert read_json(path)["settings"]["prefit"] == "auto"
 
 
 @pytest.mark.usefixtures("no_figures")

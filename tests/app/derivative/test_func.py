@@ -103,6 +103,7 @@ def test_nilearn_finds_the_planted_effects(tmp_path, monkeypatch, require):
     assert np.linalg.matrix_rank(design) == design.shape[1]
     assert scores[0] > 6 > 3.5 > np.abs(scores[[1, 2, 3, 5, 6, 7]]).max()
     page, names = (Path(__file__).parents[3] / "docs/fmri.md").read_text("utf-8"), {}
+    add_image(root / "derivatives/fmriprep", bold, f"{NAME}_desc-preproc")
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     spike, power = (names[name].get_fdata().ravel() for name in ("spike_map", "alpha_map"))
@@ -135,15 +136,14 @@ def test_an_unknown_first_image_is_withheld_until_it_is_named(root, out, tmp_pat
     assert "but volume 3 by the 10 images" in capsys.readouterr().out
     assert not (out / "sub-01/func").exists()
     assert tuple(group_row(root, out)[["aligned", "grade"]]) == ("no", "check")
-    table = put(
-        tmp_path / "first.tsv", tsv(run=["sub-09_task-a", f"{NAME}_bold"], first_image=[7, 3])
-    )
+    table = put(tmp_path / "first.tsv", tsv(run=[f"{NAME}_bold"], first_image=[3]))
     assert app(root, out, "--first-image", "3" if way == "number" else table) == 0
     assert_aligned(out, 2, 10)
     assert tuple(group_row(root, out)[["aligned", "grade"]]) == ("yes", "good")
     assert app(root, out) == 0
     assert not list((out / "sub-01/func").iterdir())
-    assert len(list((out / "replaced").rglob("*timeseries.tsv"))) == 2
+    assert len(list((out / "replaced").rglob("*timeseries.tsv"))) == 1
+    assert len(list((out / "replaced").rglob("*volumes.tsv"))) == 2
 
 
 @pytest.mark.parametrize(
@@ -153,6 +153,7 @@ def test_an_unknown_first_image_is_withheld_until_it_is_named(root, out, tmp_pat
         "run\tfirst_image\nx\t2.5\n",
         "run\tfirst_image\nx\t2\nx\t3\n",
         "run\tfirst_image\nsub-01_task-typo\t3\n",
+        "run\tfirst_image\nsub-1_task-rest\t3\n",
         None,
     ],
 )
@@ -161,6 +162,16 @@ def test_a_faulty_table_stops_all_before_it_begins(root, out, tmp_path, text):
     table = tmp_path / "first.tsv"
     assert app(root, out, "--first-image", put(table, text) if text else table) == Exit.USAGE
     assert not out.exists()
+
+
+def test_one_table_serves_each_participants_job(root, out, tmp_path, capsys):
+    add_study(root)
+    put(root / "participants.tsv", tsv(participant_id=["sub-01", "sub-02"]))
+    for other, code in ("sub-02_task-rest", 0), ("sub-2_task-rest", Exit.USAGE):
+        table = put(tmp_path / "first.tsv", tsv(run=[NAME, other], first_image=3))
+        options = "--first-image", table, "--participant-label", "01", "--dry-run"
+        assert app(root, out, *options) == code
+    assert "names sub-2_task-rest" in capsys.readouterr().err
 
 
 def test_one_recording_for_two_runs_with_echoes(root, out):
@@ -211,6 +222,57 @@ def test_the_users_own_rows_all_count(root, out):
     table = read_tsv(func(out, "timeseries.tsv"))
     assert_allclose(table.bad_eeg[4:9], [0, 1, 1, 0.5, 0], atol=0.02)
     assert table.alpha_power[5:7].isna().all()
+
+
+CONDITIONS = (
+    *("voluntary", "high_volume", "visual_scanning", "volume", "sync", "boundary"),
+    *("badminton", "head_movement_cue", "head_movement", "heartbeat"),
+)
+
+
+@pytest.mark.parametrize(("has_triggers", "has_tr"), [(True, True), (False, True), (True, False)])
+def test_no_name_costs_a_condition(root, out, has_triggers, has_tr):
+    """Each trial follows a trigger by one frame of the screen."""
+    made = simulated(n_volumes=43, n_dummies=3)
+    onsets, names = made.volume_onsets[3:], np.resize(CONDITIONS, 40)
+    if not has_triggers:  # a lone "volume" would then be all that the scanner could have sent
+        names[names == "volume"] = "face"
+    add_study(root, made.raw if has_triggers else with_markers(made.raw), n_images=40)
+    if not has_tr:
+        add_bold(root)
+    events = tsv(onset=onsets + 0.017, duration=0.8, trial_type=names)
+    put(root / f"sub-01/eeg/{NAME}_events.tsv", events)
+    levels = {"trial_type": {"Levels": {"high_volume": "Tones at a high volume"}}}
+    put(root / f"sub-01/eeg/{NAME}_events.json", levels)
+    assert app(root, out) == 0
+    found = read_tsv(func(out, "events.tsv"))
+    assert list(found.trial_type) == list(names)
+    assert_allclose(found.onset, np.arange(40) + 0.017, atol=2e-3)
+    assert not {"bad_eeg", "abrupt_movement"} & set(read_tsv(func(out, "timeseries.tsv")))
+
+
+def test_our_events_give_way_to_conditions_of_their_name(root, out):
+    made, names = simulated(n_volumes=30, pulse=True, n_movements=1), ["heartbeat", "head_movement"]
+    add_study(root, made.raw, n_images=28)
+    events = tsv(onset=[5.5, 6.5], duration=0.5, trial_type=names)
+    put(root / f"sub-01/eeg/{NAME}_events.tsv", events)
+    assert app(root, out, "--pulse") == 0
+    counts = read_tsv(derived(out, "events.tsv")).trial_type.value_counts()
+    assert list(counts[[*names, "gradart_head_movement"]]) == [1, 1, 1]
+    assert counts["gradart_heartbeat"] == pytest.approx(len(made.beats), abs=2)
+    found = set(read_tsv(func(out, "events.tsv")).trial_type)
+    assert found >= {*names, "gradart_head_movement"}
+
+
+def test_a_type_on_every_trigger_is_left_out_with_a_word(root, out):
+    add_study(root)
+    names = ["flash"] * 10 + ["R128"] * 10 + ["tone"] * 10
+    events = tsv(onset=np.r_[ON[2:], ON[2:], ON[2:] + 0.017], duration=0, trial_type=names)
+    put(root / f"sub-01/eeg/{NAME}_events.tsv", events)
+    assert app(root, out) == 0
+    assert list(read_tsv(func(out, "events.tsv")).trial_type) == ["tone"] * 10
+    (warning,) = read_json(derived(out, "provenance.json"))["warnings"]
+    assert "'flash' come with the volumes" in warning
 
 
 def test_onsets_under_a_wrong_unit_are_put_right(root, out):

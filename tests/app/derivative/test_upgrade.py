@@ -1,36 +1,36 @@
-"""Runs that version 0.2 corrected are done again if they have its spike."""
+"""A result from before the last version that changed results is corrected again, and kept."""
 
-import numpy as np
+from pathlib import Path
+
 import pytest
-from app.studies import SFREQ, add_run, app, derived, put, read_json, read_result
+from app.studies import NAME, add_run, app, derived, put, read_json, read_tsv, snapshot
+
+from bids_app.derivative._freshness import RESULTS_LAST_CHANGED
+from mne_gradart import __version__
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+FIRST_FORMAT = Path(__file__).parents[2] / "provenance" / "provenance-format-1.json"
 
 
 @pytest.mark.parametrize(
-    ("version", "microvolts", "end", "is_redone"),
-    [
-        ("0.2.0", 500, 0, True),
-        ("0.2.0", 1e6, 1, True),
-        ("0.2.0", 0, 0, False),
-        ("0.3.0", 500, 0, False),
-    ],
+    ("version", "is_redone"),
+    [("0.1.0", True), ("0.3.9", True), (str(RESULTS_LAST_CHANGED), False), ("0.10.0", False)],
 )
-def test_only_a_spike_of_that_version_outdates_a_run(
-    root, out, capsys, version, microvolts, end, is_redone
-):
+def test_one_rule_for_every_version(root, out, capsys, version, is_redone):
     add_run(root)
     assert app(root, out) == 0
-    right, provenance = read_result(out).get_data(), read_json(derived(out, "provenance.json"))
-    provenance["software"]["mne-gradart"] = version
-    put(derived(out, "provenance.json"), provenance)
-    samples = np.memmap(derived(out, "eeg.eeg"), "<f4", "r+").reshape(-1, len(right))
-    at = round(SFREQ * (provenance["gradient"]["timing"]["scans"][0]["gradients"][end] + 0.03))
-    samples[at, 1] += microvolts * np.ptp(samples[:, 1]) / np.ptp(1e6 * right[1])
-    del samples
-    capsys.readouterr()
+    stored = read_json(FIRST_FORMAT if version == "0.1.0" else derived(out, "provenance.json"))
+    stored["software"]["mne-gradart"] = version
+    put(derived(out, "provenance.json"), stored)
+    before, page = snapshot(out / "sub-01" / "eeg"), out / "group_desc-gradart_report.html"
+    assert app(root, out, level="group") == 0
+    assert ("Results have changed" in page.read_text("utf-8")) == is_redone
 
     assert app(root, out, "--dry-run") == 0
-    assert ("spike" in capsys.readouterr().out) == is_redone
+    assert (f"changed since version {version}" in capsys.readouterr().out) == is_redone
     assert app(root, out) == 0
-    assert (out / "replaced").exists() == is_redone
-    if is_redone:
-        np.testing.assert_array_equal(read_result(out).get_data(), right)
+    kept = snapshot(out / "replaced" / f"{NAME}_desc-gradart" / "1")
+    assert kept == (before if is_redone else {})
+    (listed,) = read_tsv(out / "group_desc-gradart_runs.tsv").version
+    assert listed == (__version__ if is_redone else version)
+    assert "Results have changed" not in page.read_text("utf-8")

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import signal
 import socket
@@ -254,5 +255,6 @@ def test_a_report_that_is_drawn_during_the_writing_is_the_same(
     for n_jobs in "12":
         assert app(root, tmp_path / n_jobs, "--n-jobs", n_jobs) == 0
         pages.append((tmp_path / n_jobs / "sub-01_desc-gradart_report.html").read_text("utf-8"))
-    assert pages[0] == pages[1]
+    first, second = (re.sub("<time .*?</time>", "", page) for page in pages)
+    assert first == second
     assert ("A warning about the writing." in pages[1]) == late_warning

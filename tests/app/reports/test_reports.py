@@ -208,7 +208,8 @@ def test_the_first_screen_and_the_tables_tell_runs_apart(root, out, capsys):
     assert said.count("warning: The head moved abruptly") == 1
     first_screen = page(out, "sub-01").text.split("Verdict")[0]
     assert re.search(
-        r"task-a good \d+ Hz 100% [^.]* none 0 n/a .*task-b check .*task-c check .* E2 0",
+        r"task-a [\d: -]+UTC good \d+ Hz 100% [^.]* none 0 n/a "
+        r".*task-b [\d: -]+UTC check .*task-c [\d: -]+UTC check .* E2 0",
         first_screen,
     )
 
@@ -229,6 +230,6 @@ def test_the_first_screen_and_the_tables_tell_runs_apart(root, out, capsys):
     events = read_tsv(derived(out, "events.tsv", "sub-01_task-b"))
     moved = events[events.trial_type == "head_movement"]
     assert np.abs(restless.movements[:, None] - moved.onset.to_numpy()).min(axis=1).max() < 1
-    confounds = read_tsv(derived(out, "timeseries.tsv", "sub-01_task-b"))
+    confounds = read_tsv(derived(out, "volumes.tsv", "sub-01_task-b"))
     assert list(confounds.onset) == list(events.onset[events.trial_type == "scanner_volume"])
     assert confounds.abrupt_movement[confounds.head_movement.idxmax()] == 1

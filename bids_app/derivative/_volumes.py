@@ -1,4 +1,4 @@
-"""The head's movement in each volume, as a table for an fMRI model."""
+"""The head's movement in each volume, on the EEG's clock."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ _COLUMNS = {
 }
 
 
-def confound_texts(outcome: Outcome) -> dict[str, str]:
+def volume_texts(outcome: Outcome) -> dict[str, str]:
     """The table and its sidecar, by the ending of their names. Dummy volumes have no row."""
     record = outcome.gradient
     if record is None or record.findings is None:
@@ -43,7 +43,8 @@ def confound_texts(outcome: Outcome) -> dict[str, str]:
         for onset, label, size in zip(scan.volume_onsets, scan.volume_labels, sizes, strict=False)
         if label == VOLUME
     ]
+    # pybids would take a timeseries.tsv, in whatever folder, for the BOLD run's regressors.
     return {
-        "timeseries.tsv": tsv_text(list(_COLUMNS), rows),
-        "timeseries.json": json_text(_COLUMNS),
+        "volumes.tsv": tsv_text(list(_COLUMNS), rows),
+        "volumes.json": json_text(_COLUMNS),
     }
