@@ -207,19 +207,24 @@ def keep_earlier(job: Job) -> Path | None:
         for path in output.folder(run).glob("*")
         if path.name.startswith(prefix) and entities_of(path) == own
     ]
-    files += func_files(job)
-    if not files:
+    # The BOLD run's files have the same names. In a folder "func", pybids would find them.
+    copies = {path: Path() for path in files} | dict.fromkeys(func_files(job), Path("bold"))
+    if not copies:
         return None
     place = output.root / REPLACED / output.key(run)
     folder = next(place / str(n) for n in itertools.count(1) if not (place / str(n)).exists())
     with output.workspace(f"{output.key(run)}_{REPLACED}") as staging:
-        (copies := staging / "files").mkdir()
-        for path in files:
+        for path, within in copies.items():
+            # pybids takes any timeseries.tsv, wherever it lies, for the run's regressors.
+            copy = (
+                staging / "files" / within / path.name.replace("_timeseries.", "_timeseries-old.")
+            )
+            copy.parent.mkdir(parents=True, exist_ok=True)
             # The files stay in force until the new ones are whole, so they are not moved.
             try:
-                (copies / path.name).hardlink_to(path)
+                copy.hardlink_to(path)
             except OSError:
-                shutil.copy2(path, copies)
+                shutil.copy2(path, copy)
         place.mkdir(parents=True, exist_ok=True)
-        copies.replace(folder)
+        (staging / "files").replace(folder)
     return folder

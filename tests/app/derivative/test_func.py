@@ -142,7 +142,7 @@ def test_an_unknown_first_image_is_withheld_until_it_is_named(root, out, tmp_pat
     assert tuple(group_row(root, out)[["aligned", "grade"]]) == ("yes", "good")
     assert app(root, out) == 0
     assert not list((out / "sub-01/func").iterdir())
-    assert len(list((out / "replaced").rglob("*timeseries.tsv"))) == 1
+    assert len(list((out / "replaced").rglob("*timeseries-old.tsv"))) == 1
     assert len(list((out / "replaced").rglob("*volumes.tsv"))) == 2
 
 
@@ -162,6 +162,15 @@ def test_a_faulty_table_stops_all_before_it_begins(root, out, tmp_path, text):
     table = tmp_path / "first.tsv"
     assert app(root, out, "--first-image", put(table, text) if text else table) == Exit.USAGE
     assert not out.exists()
+
+
+def test_the_events_in_both_clocks_are_kept_apart(root, out):
+    add_study(root)
+    assert app(root, out) == 0
+    before = [path.read_bytes() for path in (derived(out, "events.tsv"), func(out, "events.tsv"))]
+    assert app(root, out, "--resample", "250") == 0
+    kept, name = out / f"replaced/{NAME}_desc-gradart/1", f"{NAME}_desc-gradart_events.tsv"
+    assert [path.read_bytes() for path in (kept / name, kept / "bold" / name)] == before
 
 
 def test_one_table_serves_each_participants_job(root, out, tmp_path, capsys):
