@@ -13,11 +13,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import chardet
 import numpy as np
 
 from mne_gradart._commands import CommandError, Exit
-from mne_gradart._core import parse_json
+from mne_gradart._core import encoding_of, parse_json
 from mne_gradart.pipeline import collected_warnings
 
 from ._warn import warn
@@ -33,7 +32,6 @@ _UNIT = re.compile(r"\(.*\)|\[.*\]|[mµuck]?(s|secs?|seconds?|V|m|Hz|g|Ohm)|samp
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+")
 _QUOTES = "'\u2018\u2019\u201c\u201d"
 _WORD = re.compile(rf"""\"[^"]*"(?!\S)|[{_QUOTES}][^{_QUOTES}]*[{_QUOTES}](?!\S)|\S+""")
-_ENCODINGS = ("utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
 
 
 def check_fetched(path: Path) -> None:
@@ -80,9 +78,8 @@ def _fault(path: Path, cause: str, remedy: str = "Mend or remove the file") -> C
 def _read_text(path: Path) -> str:
     check_sidecar(path)
     content = path.read_bytes()
-    found = chardet.detect(content, max_bytes=len(content) + 1, include_encodings=_ENCODINGS)
     try:
-        text = content.decode(found["encoding"] or "utf-8")
+        text = content.decode(encoding_of(content))
     except UnicodeDecodeError as error:
         raise _fault(path, "is not a text file", "Save it as plain text in UTF-8") from error
     text = text.replace("\ufeff", "").rstrip("\0\x1a")

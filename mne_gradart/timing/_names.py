@@ -18,7 +18,7 @@ def is_scanner_name(name: str) -> bool:
 
     The name may follow its kind, stand on either side of a code, or have a remark in brackets.
     """
-    parts = re.split(r"[=()]", name.rpartition("/")[2])
+    parts = (part.rpartition("/")[2] for part in re.split(r"[=()|]", name))
     return any(x.fullmatch(part.strip()) for part in parts for x in (_CODES, _SCANNER_WORDS))
 
 
