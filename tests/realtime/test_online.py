@@ -1,4 +1,5 @@
 import gc
+import sys
 import tracemalloc
 
 import mne
@@ -160,6 +161,8 @@ def test_memory_stays_the_same():
                 tracemalloc.start()
             elif start in (25_000, 45_000):
                 gc.collect()
+                # Python's cache of attribute names holds up to 20 kB more, or less, by chance.
+                (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
                 sizes.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
