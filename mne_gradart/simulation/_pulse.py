@@ -11,6 +11,8 @@ from ._heart import HeartRhythm, bump, play_beats, simulate_ecg
 
 # The head's modes: frequency in Hz, seconds to die down, and volts in a typical lead.
 _MODES = np.array([[3.1, 0.15, 1.1e-4], [5.3, 0.17, 9e-5], [8.4, 0.14, 6e-5], [13.0, 0.08, 3e-5]])
+# How the first modes sway in a real recording: their share, and the corner of their spectrum in Hz.
+_SWAY = ((0.91, 5.5), (0.33, 8.0), (0.23, 8.0))
 _EJECTION = 0.12  # seconds from the R peak until the head starts to move
 _SCALP = 1.8e-5  # volts
 
@@ -29,6 +31,22 @@ def _rocking(rng: np.random.Generator, rhythm: HeartRhythm, strokes: Array, time
         return volts * gains[number] * envelope * np.sin(2 * np.pi * hz * stiffness[number] * v)
 
     return play_beats(rhythm, times, trace)
+
+
+def _swaying(
+    rng: np.random.Generator, rhythm: HeartRhythm, rocking: Array, times: Array, sfreq: float
+) -> Array:
+    """What no two beats share: the slow modes move freely too, most while a beat drives them."""
+
+    def free(corner: float) -> Array:
+        return shaped_noise(rng, times.size, sfreq, lambda f: f / (1 + (f / corner) ** 4))
+
+    driven = 1 + play_beats(rhythm, times, lambda _, u: bump(u, 0.3, 0.15)[None])
+    sway = np.zeros_like(rocking)
+    for row, (share, corner) in zip(sway, _SWAY, strict=False):
+        row[:] = driven * free(corner)
+        row *= share * np.linalg.norm(rocking.std(axis=1)) / row.std()
+    return sway
 
 
 def _scalp(rng: np.random.Generator, rhythm: HeartRhythm, strokes: Array, times: Array) -> Array:
@@ -51,6 +69,7 @@ def simulate_pulse(
     movements: Array,
     n_channels: int,
     n_loops: int,
+    variation: float,
 ) -> tuple[Array, Array]:
     """The artefact in the EEG channels, and the ECG followed by the loops, all in volts."""
     heart_rng, lead_rng, loop_rng = rng.spawn(3)
@@ -58,6 +77,8 @@ def simulate_pulse(
     strokes[rhythm.ectopic] *= 0.7
     own, flow = simulate_ecg(heart_rng, rhythm, times)
     rocking = _rocking(heart_rng, rhythm, strokes, times)
+    if variation:
+        rocking += variation * _swaying(rng.spawn(1)[0], rhythm, rocking, times, sfreq)
     settling = [np.linspace(-0.05, 0.05, times.size)]
     shifts = settling + [0.15 * scipy.special.ndtr((times - at) / 0.12) for at in movements]
 

@@ -40,6 +40,7 @@ _LIMITS = {
     "rest": Option("", float, minimum=0),
     "pulse": Option("", bool),
     "heart_rate": Option("", float, minimum=30, maximum=700),
+    "pulse_variation": Option("", float, minimum=0),
     "n_ectopics": Option("", int, minimum=0),
     "n_loops": Option("", int, minimum=0),
     "vibration": Option("", float, minimum=0),
@@ -117,6 +118,7 @@ def simulate_recording(
     rest: float = 5.0,
     pulse: bool = False,
     heart_rate: float = 66.0,
+    pulse_variation: float = 0.0,
     n_ectopics: int = 0,
     n_loops: int = 0,
     vibration: float = 0.0,
@@ -182,6 +184,10 @@ def simulate_recording(
         static field has made taller than its R wave.
     heart_rate : float
         Mean beats a minute.
+    pulse_variation : float
+        The size of what varies freely from beat to beat in the head's patterns, over that of the
+        mean beat. In a real recording it was about 0.6. With 0, the beats vary only in size, delay
+        and pace, which flatters every method. Needs ``pulse=True``.
     n_ectopics : int
         Premature ventricular beats, each followed by a pause. Needs ``pulse=True``.
     n_loops : int
@@ -219,8 +225,10 @@ def simulate_recording(
     given = locals()
     for name, limit in _LIMITS.items():
         limit.checked(given[name], name)
-    if (n_ectopics or n_loops) and not pulse:
-        raise ValueError("n_ectopics and n_loops need a heartbeat. Add pulse=True.")
+    if (n_ectopics or n_loops or pulse_variation) and not pulse:
+        raise ValueError(
+            "n_ectopics, n_loops and pulse_variation need a heartbeat. Add pulse=True."
+        )
     if slice_times is None:
         slice_times = np.arange(n_slices) * (tr - gap) / n_slices
     offsets = np.unique(slice_times)
@@ -265,7 +273,14 @@ def simulate_recording(
         pace = heart_rate / 100 if heart_rate > _FASTEST_ADULT else 1.0
         rhythm = simulate_rhythm(heart_rng, pace * times[-1], heart_rate / pace, n_ectopics)
         artefact, sensors = simulate_pulse(
-            heart_rng, rhythm, pace * times, sfreq / pace, pace * movements, n_channels, n_loops
+            heart_rng,
+            rhythm,
+            pace * times,
+            sfreq / pace,
+            pace * movements,
+            n_channels,
+            n_loops,
+            pulse_variation,
         )
         brain, truth = np.vstack([truth, sensors]), np.vstack([truth + artefact, sensors])
         beats = rhythm.beats[(rhythm.beats >= 0) & (rhythm.beats <= pace * times[-1])] / pace

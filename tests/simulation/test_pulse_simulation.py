@@ -56,3 +56,15 @@ def test_random_state_is_the_seed():
     assert not np.array_equal(*(data(random_state=np.random.RandomState(n)) for n in (1, 2)))
     with pytest.raises(ValueError, match="Give one of them"):
         data(seed=1, random_state=2)
+
+
+def test_free_variation_has_its_size_and_stays_in_three_patterns(simulate):
+    steady, swaying = (simulate(n_channels=24, pulse_variation=size) for size in (0.0, 0.6))
+    assert np.array_equal(steady.brain.get_data(), swaying.brain.get_data())
+    beats = steady.without_gradient.get_data("eeg") - steady.brain.get_data("eeg")
+    free = swaying.without_gradient.get_data("eeg") - steady.without_gradient.get_data("eeg")
+    assert free.std() / beats.std() == pytest.approx(0.6, abs=0.15)
+    powers = np.linalg.svd(free, compute_uv=False) ** 2
+    assert powers[:3].sum() / powers.sum() > 0.99 > powers[:2].sum() / powers.sum()
+    with pytest.raises(ValueError, match="Add pulse=True"):
+        simulate_recording(**SMALL, pulse_variation=0.5)
