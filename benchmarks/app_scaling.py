@@ -1,7 +1,7 @@
 """Time and anonymous memory of bids-app, from disk to derivative and report, by length.
 
     python benchmarks/app_scaling.py                      # 6 and 60 minutes, 64 channels, 5 kHz
-    python benchmarks/app_scaling.py --minutes 1 2 -- --pulse --resample 250
+    python benchmarks/app_scaling.py --minutes 1 2 -- --resample 250
 
 Linux only. The hour needs 12 GB of disk: the input, the scratch file and the output.
 """

@@ -15,6 +15,8 @@ SEEDS = (101, 102, 103)
 METHODS = [*PULSE_METHODS, "MNE"]
 CASES = {
     "32 channels, 3 minutes": {},
+    "16 channels": {"n_channels": 16},
+    "Beats that vary only in size and delay": {"pulse_variation": 0.0},
     "3 movements, 8 ectopic beats": {"n_movements": 3, "n_ectopics": 8},
     "42 beats a minute": {"heart_rate": 42},
     "135 beats a minute": {"heart_rate": 135},
@@ -24,7 +26,8 @@ CASES = {
 
 
 def simulate(seed, **changes):
-    settings = {"sfreq": SFREQ, "n_channels": 32, "n_volumes": 85, "n_slices": 4, **changes}
+    settings = {"sfreq": SFREQ, "n_channels": 32, "n_volumes": 85, "n_slices": 4}
+    settings |= {"pulse_variation": 0.6, **changes}
     return simulate_recording(pulse=True, n_loops=4, seed=seed, **settings)
 
 
@@ -53,7 +56,10 @@ def accuracy(changes):
 
 
 def survival(shape, interval, jitter, like_artefact=False):
-    """The percentage of added events' amplitude that is left: of their mean, and of the worst."""
+    """The percentage of added events' amplitude that is left: of their mean, and of the worst.
+
+    Without an `interval`, there is one after each heartbeat.
+    """
     sim, rng = simulate(SEEDS[0]), np.random.default_rng(0)
     raw = sim.without_gradient
     field = rng.standard_normal(32)
@@ -61,7 +67,7 @@ def survival(shape, interval, jitter, like_artefact=False):
         artefact = raw.get_data("eeg") - sim.brain.get_data("eeg")
         field = np.linalg.eigh(np.cov(artefact))[1][:, -1]
     event = np.outer(field / np.abs(field).max(), shape)
-    onsets = np.arange(3, raw.times[-1] - 3, interval)
+    onsets = np.arange(3, raw.times[-1] - 3, interval) if interval else sim.beats[3:-3] + 0.1
     starts = np.round((onsets + rng.uniform(0, jitter, onsets.size)) * SFREQ).astype(int)
     data = raw.get_data()
     for start in starts:
@@ -98,3 +104,4 @@ if __name__ == "__main__":
     row("the same, with the artefact's own topography", *survival(spike, 6, 3, True))
     row("8 µV evoked response, 1.5 to 2.5 s apart", *survival(response, 2, 0.5))
     row("the same, at exactly the mean heart rate", *survival(response, 60 / 66, 0))
+    row("the same, after each heartbeat", *survival(response, None, 0))

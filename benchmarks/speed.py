@@ -4,7 +4,7 @@
 
 Each contender runs in a fresh process on the same simulated recording, which has an ECG and a
 pulse artefact, in place. They take turns, so that a busy spell of the machine slows all alike.
-"still" is the default method with that prefit, and "app" is bids-app --pulse on a 16-bit file of
+"still" is the default method with that prefit, and "app" is bids-app on a 16-bit file of
 the same size. FACETpy pins its own MNE, so give --facetpy the Python of an environment of its own.
 """
 
@@ -148,7 +148,7 @@ def contend(folder: Path, name: str, n_jobs: int, python: str) -> list[float]:
     if name == "app":
         from app_scaling import run_app
 
-        return [*run_app(folder, ["--pulse", "--n-jobs", str(n_jobs)]), np.nan, np.nan]
+        return [*run_app(folder, ["--n-jobs", str(n_jobs)]), np.nan, np.nan]
     command = [python, __file__, name, "--worker", folder, "--n-jobs", str(n_jobs)]
     return list(json.loads(subprocess.check_output(command, text=True).splitlines()[-1]).values())
 

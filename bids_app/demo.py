@@ -22,7 +22,7 @@ from ._console import say, say_table
 from .cli import main as run_app
 
 _NAME = "mne-gradart demo: simulated EEG during fMRI"
-_SCAN: dict[str, Any] = {"tr": 2.0, "n_slices": 30, "gap": 0.02, "n_volumes": 24}
+_SCAN: dict[str, Any] = {"n_channels": 32, "tr": 2.0, "n_slices": 30, "gap": 0.02, "n_volumes": 24}
 _PARTICIPANTS: dict[str, dict[str, Any]] = {
     "01": {"n_dummies": 2, "seed": 1},
     "02": {"markers": None, "drift_ppm": 15.0, "seed": 2},
@@ -46,9 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         say(f"Cannot write to {root} ({error}). Choose another folder.", error=True)
         return Exit.CANNOT_CREATE
-    for level in ("participant --pulse", "group"):
+    for level in ("participant", "group"):
         say(f"\n$ bids-app {root} {output} {level}")
-        if code := run_app([str(root), str(output), *level.split()]):
+        if code := run_app([str(root), str(output), level]):
             return code
     say("\nThe true EEG over the error, in dB (20 dB leaves 10% of the amplitude):")
     rows = [["", *(f"{low}-{high} Hz" for low, high in _BANDS)]]
@@ -79,7 +79,7 @@ def _write_dataset(root: Path) -> dict[str, SimulatedRecording]:
         (root / name).write_text(json_text(content), "utf-8")
     recordings = {}
     for label, traits in _PARTICIPANTS.items():
-        recordings[label] = simulate_recording(**_SCAN, **traits, pulse=True)
+        recordings[label] = simulate_recording(**_SCAN, **traits, pulse=True, pulse_variation=0.6)
         path = root / f"sub-{label}" / "eeg" / f"sub-{label}_task-rest_eeg.vhdr"
         if "n_movements" in traits:
             recordings[label].raw.apply_function(_clipped, picks="E5")

@@ -15,7 +15,7 @@ import mne
 
 from mne_gradart._core import publish, tsv_text
 from mne_gradart.io import write_recording
-from mne_gradart.pipeline import Outcome, describe_result, software_filters
+from mne_gradart.pipeline import Outcome, Records, describe_result, software_filters
 from mne_gradart.provenance import build_provenance, describe_files, json_text
 
 from ..dataset import (
@@ -158,7 +158,7 @@ def _eeg_sidecar(
         "iEEGReference" if is_inside else "EEGReference": NA,
         **kept,
         "Description": describe_result(
-            outcome.settings, [outcome.gradient] if outcome.gradient else []
+            outcome.settings, [*filter(None, [outcome.gradient])], Records.of(outcome).idle_steps
         ),
         "Sources": [f"bids:{SOURCE}:{run.path.relative_to(run.root).as_posix()}"],
         "SamplingFrequency": outcome.raw.info["sfreq"],

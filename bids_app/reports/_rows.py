@@ -81,7 +81,7 @@ def run_row(output: Output, run: Run) -> Row:
 
 def _facts(provenance: Mapping[str, Any]) -> Row:
     settings, gradient, pulse = (provenance[key] for key in ("settings", "gradient", "pulse"))
-    steps = [settings["method"], *settings["cleanup"], settings["pulse"]]
+    steps = [settings["method"], *settings["cleanup"], pulse and settings["pulse"]]
     steps += [{"name": "motion"}] if settings.get("motion") else []
     quality = provenance["quality"].items()
     facts = {

@@ -17,6 +17,7 @@ from ..pipeline import ROLES, Settings
 from ..pulse import PULSE_METHODS
 
 _MOST_JOBS = 8
+_PULSE = next(iter(PULSE_METHODS))
 _STEP = "NAME[:KEY=VALUE,...]"
 
 
@@ -96,10 +97,13 @@ def add_correction_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--pulse",
         nargs="?",
-        const=next(iter(PULSE_METHODS)),
+        const=_PULSE,
+        default=_PULSE,
         metavar=_STEP,
-        help=f"remove the pulse artefact too: {', '.join(PULSE_METHODS)} (alone: %(const)s)",
+        help=f"pulse method: {', '.join(PULSE_METHODS)} (default: %(default)s); brain activity "
+        "that is locked to the heartbeat goes with the artefact",
     )
+    add("--no-pulse", action="store_true", help="leave the pulse artefact in")
     add("--ecg", metavar="CHANNEL", help="the channel to find the heartbeats in")
     add("--beats", metavar="MARKER", help="take the heartbeats from the markers of this name")
     add(
@@ -143,12 +147,14 @@ def add_power_argument(add: Callable[..., Any]) -> None:
 
 def settings_from_arguments(args: argparse.Namespace) -> Settings:
     """The settings that a parsed command line asks for; a ValueError says what is wrong."""
+    if args.no_pulse and args.pulse != _PULSE:
+        raise ValueError("--pulse and --no-pulse contradict each other. Give one of them.")
     values = {field.name: getattr(args, field.name) for field in dataclasses.fields(Settings)}
     values["method"] = parse_step(args.method)
     values["cleanup"] = tuple(filter(None, map(parse_step, args.cleanup or ())))
     values["prefit"] = PREFIT.parse(args.prefit or "auto")
     values["responses"] = parse_responses(args.responses or ())
-    values["pulse"] = parse_step(args.pulse)
+    values["pulse"] = None if args.no_pulse else parse_step(args.pulse)
     values["channel_types"] = parse_channel_types(args.channel_types or ())
     return Settings(**values)
 

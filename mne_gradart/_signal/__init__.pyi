@@ -3,6 +3,7 @@ from ._bad_samples import clipped_samples as clipped_samples
 from ._bad_samples import held_runs as held_runs
 from ._bad_samples import is_constant as is_constant
 from ._bad_samples import plausible_range as plausible_range
+from ._cells import courses as courses
 from ._cells import istft as istft
 from ._cells import stft as stft
 from ._cells import wiener_gain as wiener_gain
@@ -36,6 +37,7 @@ from ._fir import interpolate as interpolate
 from ._fir import subtract_interpolated as subtract_interpolated
 from ._linalg import TINY as TINY
 from ._linalg import cached_blocks as cached_blocks
+from ._linalg import evidence_ridge as evidence_ridge
 from ._linalg import leading_components as leading_components
 from ._linalg import low_rank_part as low_rank_part
 from ._linalg import median as median
@@ -47,6 +49,13 @@ from ._matching import match as match
 from ._matching import vertex as vertex
 from ._slow import SlowCurve as SlowCurve
 from ._slow import slow_part as slow_part
+from ._spatial import Parts as Parts
+from ._spatial import SpatialFilter as SpatialFilter
+from ._spatial import Spectra as Spectra
+from ._spatial import bounded_leaks as bounded_leaks
+from ._spatial import dimensions as dimensions
+from ._spatial import prominent_by_chance as prominent_by_chance
+from ._spatial import prominent_patterns as prominent_patterns
 from ._spectra import cosine_transform as cosine_transform
 from ._spectra import is_awkward as is_awkward
 from ._spectra import segment_spectra as segment_spectra

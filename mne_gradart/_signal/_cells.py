@@ -38,6 +38,13 @@ def istft(cells: Array, hop: int, n_times: int, beta: float = 5.0) -> Array:
     return x.reshape(*x.shape[:-2], -1)[..., :n_times]
 
 
+def courses(cells: Array, hop: int) -> Array:
+    """The lowest bins, shape (n_bins, n, n_frames), in time: from a hop before the first frame's
+    middle to a hop after the last one's."""
+    whole = np.pad(cells.transpose(1, 2, 0), ((0, 0), (1, 1), (0, hop + 1 - len(cells))))
+    return istft(whole, hop, (cells.shape[2] + 1) * hop).astype(np.float32)
+
+
 def wiener_gain(excess: Array, threshold: float) -> Array:
     """What to keep where the power is `excess` times the noise: nothing up to `threshold`."""
     ratio = threshold / np.maximum(excess, threshold)

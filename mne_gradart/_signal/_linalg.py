@@ -10,6 +10,7 @@ from .._core import Array
 
 TINY = 1e-36  # keeps a division by a power finite; float32 can still hold it
 _CACHED = 2**18  # values
+_RIDGES = np.logspace(-6, 3, 37)[:, None]  # of the mean power
 
 
 def cached_blocks(shape: tuple[int, ...]) -> list[slice]:
@@ -64,3 +65,17 @@ def low_rank_part(matrix: Array, margin: float = 1.1) -> tuple[Array, Array, Arr
     keep = values > margin * (np.sqrt(n) + np.sqrt(m))
     shrunk = np.sqrt((values[keep] ** 2 - n - m) ** 2 - 4 * n * m) / values[keep]
     return left[:, keep], shrunk, right[keep]
+
+
+def evidence_ridge(products: Array, count: float) -> Array:
+    """Weights that predict the last variable from the others, with the likeliest ridge.
+
+    `products` are those of all variables with each other, over `count` independent samples.
+    """
+    powers, axes = np.linalg.eigh(products[:-1, :-1])
+    powers = np.maximum(powers, 1e-12 * powers[-1] + TINY)
+    shared = axes.T @ products[:-1, -1]
+    shares = powers / (powers + _RIDGES * powers.mean())
+    left = np.maximum(products[-1, -1] - shares @ (shared**2 / powers), TINY)
+    costs = count * np.log(left) - np.log1p(-shares).sum(axis=1)
+    return axes @ (shares[np.argmin(costs)] * shared / powers)

@@ -288,6 +288,7 @@ def _on_pulse(pulse: PulseShare | None, share: float, is_removed: bool) -> str:
         return "No pulse artefact was corrected, and none was found."
     if share > _MUCH_PULSE:
         return (
-            f"The pulse artefact is still in, with {size}. Remove it with correct_pulse or --pulse."
+            f"The pulse artefact is still in, with {size}. Remove it with correct_pulse, or leave "
+            "out --no-pulse."
         )
     return f"The pulse artefact was not corrected, and has {size}."

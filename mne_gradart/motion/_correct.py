@@ -208,7 +208,7 @@ def _record(reader: Reader, names: tuple[str, ...], model: Model, effect: Effect
         channels=names,
         loops=tuple(reader.raw.ch_names[pick] for pick in reader.loops) if is_used else (),
         patterns=effect.patterns.round(5),
-        learnt_from=model.patterns.sources if model.patterns and model.beamformers else (),
+        learnt_from=model.patterns.sources if model.patterns and model.removal else (),
         lines=tuple(
             Line(round(at * hz, 1), round(np.sqrt(size / reader.hop).item(), 2))
             for at, size in effect.lines

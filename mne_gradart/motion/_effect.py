@@ -25,7 +25,7 @@ class Effect:
     before: Array
     after: Array
     lost: Array  # the share of the added signal's power, shape (n_channels, n_bands)
-    patterns: Array  # of what the beamformers removed, shape (n_patterns, n_channels)
+    patterns: Array  # of what the spatial filter removed, shape (n_patterns, n_channels)
     lines: list[tuple[float, float]]  # the bin, between two, and the power in µV² a cell
 
 
@@ -37,7 +37,7 @@ def measure_effect(model: Model, excerpt: Excerpt, bins: list[slice]) -> Effect:
         return Effect(before, before, lost, patterns, [])
     removed, _ = model.artefact(frames)
     after = (power(frames.eeg - removed) @ weights).T
-    if model.patterns is not None and model.beamformers:
+    if model.patterns is not None and model.removal:
         axes = np.linalg.qr(model.channels @ model.patterns.vectors)[0]
         turn = np.linalg.eigh(axes.T @ covariance(removed, weights) @ axes)[1]
         patterns = (axes @ turn[:, ::-1]).T

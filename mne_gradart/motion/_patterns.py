@@ -30,6 +30,7 @@ from .._signal import (
 )
 from ._frames import BINS_A_HERTZ
 from ._level import FAST, Band
+from ._vibration import is_near_the_mains
 
 SLOW = slice(0, 2)  # the bands, up to 8 Hz, in which a head moves
 LOUD = 5.0  # in power over the level: the least for a pattern
@@ -41,6 +42,7 @@ _SPREAD = 0.15  # of the channels: a muscle, an eye or a loose lead reaches fewe
 _FOREIGN = 0.25  # of the way, in dB, from the roughness of white noise down to the brain's
 _DISTINCT = 0.25  # of their length: known patterns that differ by less are one
 _PEAK = 1.3  # times the whitened power of all channels beside it
+_MAINS_WIDTH = 0.5  # Hz
 _SHOULDERS = np.arange(3, 7)  # bins
 _NARROW = 3.0  # in power, of a line over its shoulders
 # The lower quartile of a power over its mean. The second is that of noise at one frequency.
@@ -228,8 +230,10 @@ def _peaks(cells: Array, bands: list[Band]) -> list[tuple[int, Band]]:
         powers = whitened_power(cells[band.bins], band.level) @ band.calm / band.calm.sum()
         spectrum[band.bins] = powers
     ratios = spectrum / scipy.ndimage.median_filter(spectrum + TINY, 2 * _SHOULDERS[-1] + 1)
-    peaks = scipy.signal.find_peaks(ratios, _PEAK, distance=2 * BINS_A_HERTZ)[0].tolist()
-    return [(at, next(band for band in bands if at < band.bins.stop)) for at in peaks]
+    peaks = scipy.signal.find_peaks(ratios, _PEAK, distance=2 * BINS_A_HERTZ)[0]
+    # The mains enters through the electrodes' impedances, in patterns that a muscle has too.
+    peaks = peaks[~is_near_the_mains(peaks / BINS_A_HERTZ, _MAINS_WIDTH)]
+    return [(at, next(band for band in bands if at < band.bins.stop)) for at in peaks.tolist()]
 
 
 def _lines(cells: Array, peaks: list[tuple[int, Band]], judge: Judge) -> Iterator[Contrast]:

@@ -1,130 +1,87 @@
-"""Take from the patterns what they carry beyond the EEG's own level, cell by cell."""
+"""When the spatial filter acts: on what shakes throughout, and on all bands in a movement."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from .._core import Array
-from .._signal import TINY, covariance, loaded, mix, power, roots, smooth
+from .._signal import TINY, Parts, SpatialFilter, Spectra, covariance, loaded, mix, power, roots
 from ._level import FAST, Band
 from ._patterns import KNOWN, LOUD, SLOW, Patterns
 
-_BRAIN_FIRST = 10.0  # the weight of the brain against the leads' noise in what a filter spares
-_BEYOND = 2.0  # in power over the level, from which a component is removed
-_LEAK = 0.3  # of a brain source's whitened power outside the patterns: the most that lies in them
-_FEWEST_CELLS = 30  # from which a steady power is taken
+_BRAIN_FIRST = 9.0  # times more than its power, the brain counts against the leads' noise in W
 _BURST = 16.0  # times its usual power: what is louder still is no vibration
 
 
-@dataclass(frozen=True, eq=False)
-class Beamformer:
-    """One band's components of motion. Where there is only EEG, each has unit power."""
-
-    bins: slice
-    patterns: Array  # shape (n_channels, n)
-    filters: Array  # shape (n, n_channels)
-    others: Array  # filters for all that lies outside the patterns, of unit power too
-    steady: Array  # shape (n_bins, n, 1): each component's usual power, over `levels`
+class Removal(NamedTuple):
+    filters: list[SpatialFilter]  # one for each band
+    shakes: bool  # if nothing does throughout, what is steady in the patterns is the brain's
 
     @classmethod
-    def fit(cls, band: Band, vectors: Array, level: Array, loud: Array) -> Beamformer:
-        """With no steady power yet. The components are uncorrelated in `level` and in `loud`."""
-        spared = loaded(level + (_BRAIN_FIRST - 1) * band.brain, band.doubt)
-        whiten, colour = roots(spared, 1e-8)
-        axes, count = np.linalg.svd(whiten @ vectors)[0], vectors.shape[1]
-        inside, outside = axes[:, :count].T @ whiten, axes[:, count:].T @ whiten
-        calm = loaded(level, band.doubt)
-        turn = scipy.linalg.eigh(inside @ loud @ inside.T, inside @ calm @ inside.T)[1].T
-        turn /= np.sqrt(np.diag(turn @ inside @ level @ inside.T @ turn.T))[:, None]
-        patterns = colour @ axes[:, :count] @ np.linalg.inv(turn)
-        others = roots(outside @ level @ outside.T, 1e-8)[0] @ outside
-        steady = np.zeros((band.bins.stop - band.bins.start, 1, 1))
-        return cls(band.bins, patterns, turn @ inside, others, steady)
+    def fit(
+        cls, cells: Array, bands: list[Band], patterns: Patterns, axes: Array, sound: Array
+    ) -> Removal:
+        """The `patterns` and the levels are given among the `axes` of the channels."""
+        still, filters = sound & ~patterns.moving, []
+        for number, band in enumerate(bands):
+            if number < FAST:  # with the discharges, so that the filters spare them
+                weights = still.astype(float)
+                level = axes.T @ covariance(cells[band.bins], weights) @ axes + band.floor
+            else:
+                weights = band.calm
+                level = _with_rhythms(mix(axes.T, cells[band.bins]), band, patterns.vectors)
+            spectra = Spectra.among(axes, [band.bins], weights[None], level[None], is_eeg=True)
+            brain = (number >= FAST) * _BRAIN_FIRST * axes @ band.brain @ axes.T
+            (own,) = spectra.covariances
+            spectra = replace(spectra, spared=loaded(own + brain, band.doubt) - own)
+            # In a few seconds, a burst of vibration cannot be told from an event of the brain.
+            events = still & (band.doubt < 1)
+            filters.append(SpatialFilter.fit(axes @ patterns.vectors, cells, spectra, events))
+        return cls(filters, patterns.sources != ("movements",))
 
-    def sparing_rhythms(self, cells: Array, calm: Array) -> Beamformer:
-        """Blind to what is loud outside the patterns, such as gamma, which the level lacks."""
-        sources, others = (mix(one, cells[self.bins]) for one in (self.filters, self.others))
-        # Where the artefact is weakest, the little of it that lies outside them misleads least.
-        weights = 1 / (power(sources).mean(axis=1) @ calm + TINY)
-        weights = (weights / np.sqrt(np.mean(weights**2)))[:, None, None]
-        both, count = np.concatenate([sources, others], axis=1), len(self.filters)
-        joint = covariance(both * weights.astype(np.float32), calm)
-        powers, axes = np.linalg.eigh(joint[count:, count:])
-        leaks = joint[:count, count:] @ axes / powers
-        is_brain = (powers > LOUD) & (np.sum(leaks**2, axis=0) < KNOWN / (1 - KNOWN))
-        return replace(self, filters=self.filters - (leaks * is_brain) @ axes.T @ self.others)
-
-    def with_steady_power(self, cells: Array, calm: Array) -> Beamformer:
-        sources, outer = self.split(cells)
-        weights, width = calm / calm.sum(), _FEWEST_CELLS / calm.sum()
-        steady = smooth((power(sources) @ weights).T, width)
-        steady /= _levels(smooth(outer @ weights, width), len(self.others))
-        return replace(self, steady=steady.T[..., None])
-
-    def split(self, cells: Array) -> tuple[Array, Array]:
-        """The components, and the summed power outside them, shape (n_bins, n_frames)."""
-        return mix(self.filters, cells[self.bins]), power(mix(self.others, cells[self.bins])).sum(1)
-
-    def gains(self, sources: Array, outer: Array, moving: Array) -> Array:
-        powers, count = power(sources), len(self.others)
-        by_bin = _gain(self.steady)
-        weights = by_bin / (by_bin.sum(axis=0) + TINY)
-        now, usual = (np.sum(weights * x, axis=0) + TINY for x in (powers, self.steady))
-        level = _levels(np.einsum("fk,ft->kt", weights[..., 0], outer), count)
-        gains = by_bin * _gain(now / level) * np.minimum(_BURST * usual / now, 1)
-        if moving.any():
-            inner, outer = (smooth(x[..., moving].T, 3).T for x in (powers, outer))
-            ratios = inner / _levels(outer, count)[:, None]
-            gains[..., moving] = np.maximum(gains[..., moving], _gain(ratios))
-        return gains.astype(np.float32)
+    def artefact(self, cells: Array, usable: Array) -> tuple[Array, Array]:
+        """Its cells, and the frames in which the head moved."""
+        parts = [one.split(cells) for one in self.filters]
+        moving = usable & _moves(self.filters[SLOW], parts[SLOW])
+        near = usable & scipy.ndimage.binary_dilation(moving)
+        artefact = np.zeros_like(cells)
+        for number, (one, own) in enumerate(zip(self.filters, parts, strict=True)):
+            gains = one.sudden_gains(own) * near
+            if self.shakes and number >= FAST:
+                gains = np.maximum(gains, one.steady_gains(own, _BURST) * usable)
+            if gains.any():
+                artefact[one.bins] = mix(one.patterns, own.sources * gains)
+        return artefact, moving
 
 
-def _levels(outer: Array, count: int) -> Array:
-    """What is loud outside the patterns is the brain's, and some of it leaks into them."""
-    return np.maximum(outer / count, 1 + _LEAK * np.maximum(outer - _BEYOND * count, 0))
+def _with_rhythms(cells: Array, band: Band, vectors: Array) -> Array:
+    """The level with what is lastingly loud outside the patterns, such as gamma, which it lacks."""
+    whiten, colour = roots(band.level, 1e-8)
+    # Where the artefact is weakest, the little of it that lies outside the patterns misleads least.
+    inside = mix(np.linalg.qr(whiten @ vectors)[0].T @ whiten, cells)
+    weights = 1 / (power(inside).mean(axis=1) @ band.calm + TINY)
+    weights = (weights / np.sqrt(np.mean(weights**2))).astype(np.float32)[:, None, None]
+    measured = whiten @ (covariance(cells * weights, band.calm) + band.floor) @ whiten
+    outside = scipy.linalg.null_space((whiten @ vectors).T)
+    excess = measured - np.eye(len(measured))
+    powers, axes = np.linalg.eigh(outside.T @ excess @ outside)
+    powers, axes = powers[powers > LOUD - 1], axes[:, powers > LOUD - 1]
+    rhythms = excess @ outside @ axes / powers
+    is_brain = np.sum(rhythms**2, axis=0) < 1 / (1 - KNOWN)
+    rhythms = colour @ rhythms[:, is_brain] * np.sqrt(powers[is_brain])
+    return band.level + rhythms @ rhythms.T / (1 + band.doubt)
 
 
-def _gain(ratios: Array) -> Array:
-    """Steeper than Wiener's, as the level is only roughly known."""
-    return 1 - (_BEYOND / np.maximum(ratios, _BEYOND)) ** 4
-
-
-def fit_beamformers(
-    cells: Array, bands: list[Band], patterns: Patterns, usable: Array
-) -> list[Beamformer]:
-    found = []
-    for band in bands[:FAST]:  # against the discharges too, so that the filters spare them
-        still, loud = (
-            covariance(cells[band.bins], frames.astype(float))
-            for frames in (usable & ~patterns.moving, usable)
-        )
-        found.append(Beamformer.fit(band, patterns.vectors, still + band.floor, loud))
-    for band in bands[FAST:]:
-        loud = covariance(cells[band.bins], band.calm)
-        fitted = Beamformer.fit(band, patterns.vectors, band.level, loud)
-        fitted = fitted.sparing_rhythms(cells, band.calm)
-        # Unless something shakes throughout, what is steady in the patterns is the brain's.
-        shakes = patterns.sources != ("movements",)
-        found.append(fitted.with_steady_power(cells, band.calm) if shakes else fitted)
-    return found
-
-
-def estimate(cells: Array, beamformers: list[Beamformer], usable: Array) -> tuple[Array, Array]:
-    """The artefact's cells, and the frames in which the head moved."""
-    parts = [one.split(cells) for one in beamformers]
-    inner, outer = (
-        np.concatenate(side).mean(axis=0)
-        for side in zip(*((power(s).sum(axis=1), rest) for s, rest in parts[SLOW]), strict=True)
+def _moves(filters: list[SpatialFilter], parts: list[Parts]) -> Array:
+    """The frames that are loud in the patterns, and far less so outside them."""
+    n_channels, n_patterns = filters[0].patterns.shape
+    ratios = [power(own.sources) / one.eeg for one, own in zip(filters, parts, strict=True)]
+    inner = np.concatenate(ratios).sum(axis=1).mean(axis=0)
+    outer = (n_channels - n_patterns) * (
+        np.concatenate([x.loudness for x in parts]).mean((0, 1)) - 1
     )
-    n_inner, n_outer = len(beamformers[0].filters), len(beamformers[0].others)
-    is_loud = (inner > LOUD * n_inner) & (inner * (1 - KNOWN) > KNOWN * (outer - n_outer))
-    moving = usable & is_loud
-    near = usable & scipy.ndimage.binary_dilation(moving)
-    artefact = np.zeros_like(cells)
-    for one, (sources, rest) in zip(beamformers, parts, strict=True):
-        if (gains := one.gains(sources, rest, near) * usable).any():
-            artefact[one.bins] = mix(one.patterns, sources * gains)
-    return artefact, moving
+    return (inner > LOUD * n_patterns) & (inner * (1 - KNOWN) > KNOWN * outer)

@@ -21,6 +21,11 @@ _MAINS = (50, 60)  # Hz
 _N_SECONDS, _MOST_CHANNELS = 60, 16
 
 
+def is_near_the_mains(freqs: Array, width: float) -> Array:
+    """Or near one of its harmonics, in Hz."""
+    return np.any([(freqs + width) % hz <= 2 * width for hz in _MAINS], axis=0)
+
+
 def vibration_shares(
     raw: mne.io.BaseRaw, span: tuple[float, float], names: list[str] | None = None
 ) -> Array:
@@ -42,7 +47,7 @@ def vibration_shares(
     local = scipy.ndimage.median_filter(usual, (1, 2 * _REACH + 1), mode="nearest")
     level = np.minimum(local, beta * np.interp(freqs, (_BETA.stop, 2 * _BETA.stop), (1, _FALL)))
     raised = np.median(usual / level, axis=0)
-    is_plain = np.all([(freqs + 2) % hz > 4 for hz in _MAINS], axis=0) & (freqs >= _BETA.stop)
+    is_plain = ~is_near_the_mains(freqs, 2) & (freqs >= _BETA.stop)
     # A hump's flanks belong to it, also beyond the mains.
     humps = scipy.ndimage.binary_propagation(
         is_plain & (raised > _RAISED), mask=(raised > np.sqrt(_RAISED)) & (freqs >= _BETA.stop)

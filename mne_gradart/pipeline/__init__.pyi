@@ -7,6 +7,7 @@ from ._methods_text import study_paragraphs as study_paragraphs
 from ._outcome import Mark as Mark
 from ._outcome import Outcome as Outcome
 from ._outcome import marks_of as marks_of
+from ._records import Records as Records
 from ._report import add_run as add_run
 from ._report import methods_html as methods_html
 from ._report import write_report as write_report

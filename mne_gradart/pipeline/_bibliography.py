@@ -110,6 +110,11 @@ WORKS = (
          "NeuroImage", 28, "720-737",
          "FASTR, and the optimal basis sets for the gradient and the pulse artefact",
          doi="10.1016/j.neuroimage.2005.06.067"),
+    Work("2022", "Rusiniak, M.; Bornfleth, H.; Cho, J.-H.; Wolak, T.; Ille, N.; Berg, P.; "
+         "Scherg, M.",
+         "EEG-fMRI: ballistocardiogram artifact reduction by surrogate method for improved source "
+         "localization", "Frontiers in Neuroscience", 16, "842420",
+         "Spatial filters on the pulse artefact's topographies", doi="10.3389/fnins.2022.842420"),
     Work("2016", "van der Meer, J. N.; Pampel, A.; Van Someren, E. J. W.; Ramautar, J. R.; "
          "van der Werf, Y. D.; Gomez-Herrero, G.; Lepsien, J.; Hellrung, L.; Hinrichs, H.; "
          "Möller, H. E.; Walter, M.",

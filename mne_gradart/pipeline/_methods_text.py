@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ..gradient import GradientRecord
@@ -65,7 +65,9 @@ def _paragraph(runs: Sequence[Records]) -> str:
     return with_own_letters(" ".join(sentences))
 
 
-def describe_result(settings: Settings, records: Sequence[GradientRecord] = ()) -> str:
+def describe_result(
+    settings: Settings, records: Sequence[GradientRecord] = (), idle: Collection[str] = ()
+) -> str:
     """What recordings became under these settings, in one sentence.
 
     Parameters
@@ -74,6 +76,8 @@ def describe_result(settings: Settings, records: Sequence[GradientRecord] = ()) 
         What was asked for.
     records : list of GradientRecord
         What happened in one or more recordings. Without any, the sentence tells the plan.
+    idle : set of str
+        Which of ``"pulse"`` and ``"motion"`` found nothing to remove.
 
     Returns
     -------
@@ -94,10 +98,12 @@ def describe_result(settings: Settings, records: Sequence[GradientRecord] = ()) 
             of = "its repeating part" + (" and of the head's movement" if moved else "")
             phrases.insert(0, f"{OURS} fit of {of}")
         clauses.append(f"gradient artefact removed by {', then by '.join(phrases)}")
-    clauses += [f"pulse artefact removed by {settings.pulse.summary}"] if settings.pulse else []
-    clauses += [f"motion artefact reduced by {OURS} spatial filter"] if settings.motion else []
+    if settings.pulse and "pulse" not in idle:
+        clauses.append(f"pulse artefact removed by {settings.pulse.summary}")
+    if settings.motion and "motion" not in idle:
+        clauses.append(f"motion artefact reduced by {OURS} spatial filter")
     clauses += [f"resampled to {settings.resample:g} Hz"] if settings.resample else []
-    return f"EEG, {'; '.join(clauses)}."
+    return f"EEG, {'; '.join(clauses) or 'unchanged'}."
 
 
 def software_filters(outcome: Outcome) -> dict[str, dict[str, Any]]:

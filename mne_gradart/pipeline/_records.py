@@ -29,6 +29,15 @@ class Records:
     marks: Sequence[Mark]
     verdict: evaluation.Verdict | None
 
+    @property
+    def idle_steps(self) -> frozenset[str]:
+        """Which of the pulse and the motion step changed nothing, or did not run."""
+        acted = {
+            "pulse": self.pulse and self.pulse.method.acted(self.pulse.chosen),
+            "motion": self.motion and self.motion.acted,
+        }
+        return frozenset(name for name, did in acted.items() if not did)
+
     @classmethod
     def of(cls, outcome: Outcome) -> Records:
         return cls(

@@ -21,6 +21,7 @@ from .._core import (
     writable_raw,
 )
 from ..evaluation import after_motion
+from ..pulse import PulseRecord
 from ..timing import ScannerTiming, Stimuli
 from ._channel_types import check_named
 from ._outcome import Outcome, untouched
@@ -81,7 +82,7 @@ def run_pipeline(
     settings: Settings,
     *,
     timing: ScannerTiming | None = None,
-    beats: Array | None = None,
+    beats: Array | PulseRecord | None = None,
     stimuli: Sequence[Stimuli] | None = None,
     reference: mne.io.BaseRaw | None = None,
     scratch: Path | None = None,
@@ -97,8 +98,9 @@ def run_pipeline(
         The recording; it stays as it is.
     settings : Settings
         What to do.
-    timing, beats : ScannerTiming | None, ndarray | None
-        The scanner timing and the heartbeats, if they are known already.
+    timing, beats : ScannerTiming | None, ndarray | PulseRecord | None
+        The scanner timing and the heartbeats, if they are known already. The beats are checked,
+        unless they come as a record.
     stimuli : sequence | None
         The events whose responses are kept, as `GradientRecord` lists them, if they are known.
     reference : mne.io.Raw | None

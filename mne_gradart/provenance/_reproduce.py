@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mne
-import numpy as np
 
 from .._core import annotate, in_double_precision, set_channel_roles
 from ..io import read_recording, recording_files
 from ..pipeline import Mark, Settings, run_pipeline
+from ..pulse import PulseRecord
 from ..timing import ScannerTiming, Stimuli
 from ._build import file_sha256, software_versions
 from ._read import read_provenance
@@ -57,7 +57,7 @@ def reproduce(
         raw,
         Settings.from_dict(stored["settings"]),
         timing=gradient and ScannerTiming.from_dict(gradient["timing"]),
-        beats=np.array(pulse["beats"]) if pulse and pulse["beats"] else None,
+        beats=PulseRecord.from_dict(pulse) if pulse and pulse["beats"] else None,
         stimuli=gradient and [Stimuli.from_dict(one) for one in gradient.get("stimuli", ())],
         reference=None if reference is None else read_recording(reference),
         single=stored["recording"].get("precision") == "single",

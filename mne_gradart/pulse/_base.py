@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from .._core import Array, Chosen, Step
 
@@ -27,6 +27,34 @@ class Signals:
     valid: Array  # shape (n_times,): False where nothing was recorded
 
 
+class Operator(NamedTuple):
+    """The spatial filter in an ordinary moment from `start` to `stop`, in seconds.
+
+    At ``freqs[i]``, in Hz, it takes ``patterns.T * gains[i] @ filters`` of the channels.
+    """
+
+    start: float
+    stop: float
+    patterns: Array  # shape (n_patterns, n_channels)
+    filters: Array  # the same
+    freqs: Array
+    gains: Array  # shape (n_freqs, n_patterns)
+
+    def at_pace(self, pace: float) -> Operator:
+        """In real time, if it was found in this slow motion."""
+        return self._replace(
+            start=self.start / pace, stop=self.stop / pace, freqs=self.freqs * pace
+        )
+
+
+class Estimate(NamedTuple):
+    """The artefact in each channel, and what the method chose."""
+
+    artefact: Array
+    chosen: Chosen
+    operators: tuple[Operator, ...] = ()
+
+
 @dataclass(frozen=True)
 class PulseMethod(Step):
     """Base of the methods of `correct_pulse`."""
@@ -43,3 +71,7 @@ class BeatMethod(PulseMethod):
     def _estimate(self, eeg: Signals, cycle: Cycle) -> tuple[Array, Chosen]:
         """The artefact in `eeg.data`, which stays as it is."""
         raise NotImplementedError
+
+    def _completed(self, eeg: Signals, locked: Estimate) -> Estimate:
+        """With what the method finds beyond the beats' own waveforms."""
+        return locked

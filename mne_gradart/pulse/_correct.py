@@ -6,7 +6,7 @@ import operator
 import os
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
@@ -30,14 +30,18 @@ from .._core import (
 from ._base import PulseMethod
 from ._channels import type_sensors
 from ._faults import as_faults, unusable_samples
+from ._operators import SpatialOperators
 from ._problem import read_problem
 from ._record import PulseRecord
 from ._working import subtract
 from .beats import (
+    Changes,
+    Heartbeats,
     HeartRate,
     beatless_stretches,
     check_recording,
     checked_heart_rate,
+    checked_heartbeats,
     given_beats,
     search_heartbeats,
 )
@@ -48,13 +52,15 @@ _N_SAMPLED = 20_000  # samples that show the artefact's patterns
 _MAIN = 0.005  # of its power
 _MOST_PATTERNS = 6  # a head has only as many ways to move
 
+Beats: TypeAlias = Sequence[float] | Array | str | PulseRecord | None
+
 
 @mne.verbose
 def correct_pulse(
     raw: mne.io.BaseRaw,
     method: str | PulseMethod = "joint",
     *,
-    beats: Sequence[float] | Array | str | None = None,
+    beats: Beats = None,
     heart_rate: HeartRate = None,
     picks: Any = None,
     copy: bool = True,
@@ -74,9 +80,11 @@ def correct_pulse(
     method : str | PulseMethod
         ``"joint"``, ``"obs"``, ``"mean"``, ``"median"`` or ``"cwl"``; or, to set parameters,
         `JointFit`, `OptimalBasis`, `MeanBeat`, `MedianBeat` or `CarbonWireLoops`.
-    beats : array-like | str | None
+    beats : array-like | str | PulseRecord | None
         The heartbeats in seconds, as in ``raw.times``, or the name of the annotations that mark
-        them. Any fixed point of the cardiac cycle will do. By default, `find_heartbeats`.
+        them. Any fixed point of the cardiac cycle will do. By default, `find_heartbeats`. Marks
+        that the ECG or the artefact contradict are mended, with a warning. The beats of a record
+        are taken as they are.
     heart_rate : tuple of float | None
         For an animal, the lowest and the highest rate in beats a minute, as in `find_heartbeats`.
     picks : str | array-like | slice | None
@@ -98,8 +106,8 @@ def correct_pulse(
 
     Notes
     -----
-    Brain activity that is locked to the heartbeat is removed with the artefact, except by
-    ``"cwl"``. The default method is this project's own, and unpublished.
+    Brain activity that is locked to the heartbeat is removed with the artefact, in whole or in
+    part, by every method. The default method is this project's own, and unpublished.
 
     References
     ----------
@@ -136,7 +144,7 @@ def correct_pulse_with_record(
     raw: mne.io.BaseRaw,
     method: str | PulseMethod = "joint",
     *,
-    beats: Sequence[float] | Array | str | None = None,
+    beats: Beats = None,
     heart_rate: HeartRate = None,
     picks: Any = None,
     copy: bool = True,
@@ -162,11 +170,12 @@ def correct_after_snapshot(
     raw: mne.io.BaseRaw,
     snapshot: PulseSnapshot | None,
     method: str | PulseMethod,
-    beats: Sequence[float] | Array | str | None,
+    beats: Beats,
     heart_rate: HeartRate,
     picks: Any,
     n_jobs: int | None,
     *,
+    ecg: str | None = None,
     copy: bool = False,
     memmap: str | os.PathLike[str] | None = None,
 ) -> tuple[mne.io.BaseRaw, PulseRecord]:
@@ -175,22 +184,23 @@ def correct_after_snapshot(
     step = resolve_step(PULSE_METHODS, "pulse method", method)
     check_n_jobs(n_jobs)
     heart_rate = checked_heart_rate(heart_rate)
-    times = np.empty(0) if beats is None else given_beats(raw, beats, heart_rate)
-    source = "" if beats is None else "annotations" if isinstance(beats, str) else "the caller"
+    found = _as_given(raw, beats, heart_rate)
     check_recording(raw, step.needs_beats)
     problem = snapshot._problem if snapshot else read_problem(raw, step, picks, n_jobs, heart_rate)
     notes, faults = list(problem.notes), unusable_samples(raw, problem)
     if step.needs_beats:
+        search = n_jobs, heart_rate, problem.beating(raw.info)
         if beats is None:
-            found = search_heartbeats(raw, n_jobs=n_jobs, heart_rate=heart_rate)
-            times, source = found.beats, found.source
-            notes += found.notes
-            faults += as_faults("unsure", found.doubtful)
-        gaps = beatless_stretches(times, last_time(raw), problem.eeg.breaks)
-        faults += as_faults("no_beats", gaps)
+            found = search_heartbeats(raw, ecg, *search)
+        elif not isinstance(beats, PulseRecord):
+            found = checked_heartbeats(raw, found.beats, found.source, *search)
+        notes += found.notes
+        gaps = beatless_stretches(found.beats, last_time(raw), problem.eeg.breaks)
+        faults += as_faults("unsure", found.doubtful) + as_faults("no_beats", gaps)
+    times = found.beats
     # The estimate takes one thread, so another can make the copy meanwhile.
     tasks = [partial(problem.estimate, times), raw.copy if copy else lambda: raw]
-    (artefact, chosen), target = map_channels(operator.call, tasks, n_jobs)
+    (artefact, chosen, operators), target = map_channels(operator.call, tasks, n_jobs)
     n_sources = chosen.get("n_sources")
     patterns = _main_patterns(artefact, problem.rows)
     if n_sources == 0 or (n_sources is None and step.needs_beats and not problem.is_locked(times)):
@@ -217,9 +227,28 @@ def correct_after_snapshot(
         warn(note)
     channels = tuple(raw.ch_names[pick] for pick in eeg.picks[problem.rows])
     record = PulseRecord(
-        times, source, step, channels, chosen, tuple(notes), Origin.of(raw), patterns
+        times,
+        found.source,
+        step,
+        channels,
+        chosen,
+        tuple(notes),
+        Origin.of(raw),
+        patterns,
+        found.origin,
+        found.changes,
+        SpatialOperators(tuple(raw.ch_names[pick] for pick in eeg.picks if operators), operators),
     )
     return corrected, record
+
+
+def _as_given(raw: mne.io.BaseRaw, beats: Beats, heart_rate: HeartRate) -> Heartbeats:
+    if isinstance(beats, PulseRecord):
+        times = given_beats(raw, beats.beats, heart_rate)
+        return Heartbeats(times, beats.beats_origin, beats.beats_from, beats.changed_beats, [], [])
+    times = np.empty(0) if beats is None else given_beats(raw, beats, heart_rate)
+    source = "" if beats is None else "annotations" if isinstance(beats, str) else "the caller"
+    return Heartbeats(times, "given", source, Changes(), [], [])
 
 
 def _main_patterns(artefact: Array, rows: Array) -> Array:

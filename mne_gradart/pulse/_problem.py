@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -10,11 +10,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .._core import Array, Chosen, other_unit
-from ._base import BeatMethod, PulseMethod, Signals
+from ._base import BeatMethod, Estimate, PulseMethod, Signals
 from ._breaks import across_breaks
 from ._channels import eeg_picks, loop_picks, picks_to_correct, without_bads
 from ._working import WorkingCopy, read_working_copy
-from .beats import FEWEST_BEATS, HeartRate, locate_cycle, pace_of, slowed
+from .beats import FEWEST_BEATS, HeartRate, artefact_picks, locate_cycle, pace_of, slowed
 from .methods import CarbonWireLoops
 
 _LOCKED = 3.0  # in power, against chance
@@ -35,18 +35,28 @@ class Problem:
         """The rows of `eeg` to correct."""
         return np.flatnonzero(np.isin(self.eeg.picks, self.picks))
 
-    def estimate(self, beats: Array) -> tuple[Array, Chosen]:
-        """The artefact in each row of `eeg`, and what the method chose."""
+    def beating(self, info: mne.Info) -> Signals | None:
+        """The channels that show the beats, if they are all among those that were read."""
+        wanted = artefact_picks(info)
+        if not wanted.size or not np.isin(wanted, self.eeg.picks).all():
+            return None
+        rows, eeg = np.isin(self.eeg.picks, wanted), self.eeg.signals
+        return eeg if rows.all() else replace(eeg, data=eeg.data[rows])
+
+    def estimate(self, beats: Array) -> Estimate:
+        """For each row of `eeg`."""
         # One BLAS thread: the sums, and so the result, are then the same on any number of cores.
         with threadpool_limits(1):
             if isinstance(self.method, BeatMethod):
                 pace = pace_of(float(np.median(np.diff(beats))))
                 eeg, breaks = slowed(self.eeg.signals, pace), self.eeg.breaks * pace
                 artefact, chosen = across_breaks(self._by_beats, eeg, beats * pace, breaks)
-                return artefact, chosen | {"delay": round(chosen["delay"] / pace, 3)}
+                chosen |= {"delay": round(chosen["delay"] / pace, 3)}
+                found = self.method._completed(eeg, Estimate(artefact, chosen))
+                return found._replace(operators=tuple(x.at_pace(pace) for x in found.operators))
             assert isinstance(self.method, CarbonWireLoops)
             assert self.loops is not None
-            return self.method._regress(self.eeg.signals, self.loops.signals)
+            return Estimate(*self.method._regress(self.eeg.signals, self.loops.signals))
 
     def is_locked(self, beats: Array) -> bool:
         """Whether the mean beat is larger than the same beats give with alternating signs."""

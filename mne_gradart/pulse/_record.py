@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import mne
 import numpy as np
 
-from .._core import Array, Chosen, Origin, Record, read_record, restore_step
+from .._core import Array, Chosen, Origin, Record, plain, read_record, restore_step, some_of
 from ._base import PulseMethod
-from .beats import HEARTBEAT, plot_heartbeats
+from ._operators import SpatialOperators
+from .beats import HEARTBEAT, BeatOrigin, Changes, plot_heartbeats
 from .methods import PULSE_METHODS
 
 if TYPE_CHECKING:
@@ -39,6 +40,11 @@ class PulseRecord(Record):
         Each was also emitted as a RuntimeWarning.
     patterns : ndarray, shape (n_patterns, n_channels)
         The main spatial patterns of what was removed, for `correct_motion`.
+    beats_origin : "given" | "ecg" | "eeg"
+        Where the beats came from.
+    changed_beats : tuple
+        The times of the beats that were ``moved``, ``added`` and ``removed`` when they were held
+        against the ECG and the artefact.
     """
 
     beats: Array
@@ -49,6 +55,57 @@ class PulseRecord(Record):
     warnings: tuple[str, ...]
     _origin: Origin = Origin()
     patterns: Array = field(default_factory=lambda: np.empty((0, 0)))
+    beats_origin: BeatOrigin = "given"
+    changed_beats: Changes = Changes()
+    _operators: SpatialOperators = SpatialOperators()
+
+    def operator(
+        self,
+        ch_names: Sequence[str],
+        freq: float,
+        tmin: float | None = None,
+        tmax: float | None = None,
+    ) -> Array:
+        """What the spatial filter made of a topography, for source localisation.
+
+        A source whose field was ``field`` has ``operator @ field`` in the corrected EEG, so
+        multiply a lead field with it. Loud events, such as a seizure, were changed less than this.
+
+        Parameters
+        ----------
+        ch_names : list of str
+            The rows and columns. They must hold all the channels that the filter read, in the
+            reference in which they were corrected.
+        freq : float
+            The frequency in Hz. For a human heart, the operator is the identity above 30 Hz.
+        tmin, tmax : float | None
+            The stretch over which it is averaged, in seconds as in ``raw.times``. By default, and
+            at most, it reaches from the first heartbeat to the last.
+
+        Returns
+        -------
+        operator : ndarray, shape (n_channels, n_channels)
+            The identity, if no spatial filter acted.
+        """
+        names, read = list(ch_names), self._operators.channels
+        matrix = np.eye(len(names))
+        if not read:
+            return matrix
+        if missing := [name for name in read if name not in names]:
+            raise ValueError(f"The filter read {some_of(missing)} too. Add them to ch_names.")
+        start, stop = np.clip(
+            [-np.inf if tmin is None else tmin, np.inf if tmax is None else tmax],
+            *self.beats[[0, -1]],
+        )
+        if not (start < stop and freq >= 0):
+            raise ValueError(
+                f"tmin must lie before tmax, with heartbeats between them, and freq must not be "
+                f"negative. Got tmin={tmin}, tmax={tmax} and freq={freq}."
+            )
+        places, is_corrected = [names.index(name) for name in read], np.isin(read, self.channels)
+        taken = self._operators.taken(freq, start, stop) * is_corrected[:, None]
+        matrix[np.ix_(places, places)] -= taken
+        return matrix
 
     def to_annotations(self) -> mne.Annotations:
         """One annotation called ``heartbeat`` for each beat.
@@ -87,6 +144,9 @@ class PulseRecord(Record):
             "chosen": self.chosen,
             "warnings": list(self.warnings),
             "patterns": self.patterns.tolist(),
+            "beats_origin": self.beats_origin,
+            "changed_beats": plain(self.changed_beats._asdict()),
+            "operators": self._operators.to_dict(),
         }
 
     @classmethod
@@ -100,6 +160,11 @@ class PulseRecord(Record):
             chosen=values["chosen"],
             warnings=tuple(values["warnings"]),
             patterns=np.reshape(values.get("patterns", ()), (-1, len(values["channels"]))),
+            beats_origin=values.get("beats_origin") or _stored_origin(values["beats_from"]),
+            changed_beats=Changes(
+                **{k: tuple(v) for k, v in values.get("changed_beats", {}).items()}
+            ),
+            _operators=SpatialOperators.from_dict(values.get("operators", {})),
         )
 
     def __repr__(self) -> str:
@@ -108,6 +173,13 @@ class PulseRecord(Record):
             f"<PulseRecord | {self.method.name}, {len(self.channels)} channels, {beats}, "
             f"{len(self.warnings)} warning(s)>"
         )
+
+
+def _stored_origin(beats_from: str) -> BeatOrigin:
+    """Up to version 0.3, a record had only the words."""
+    if beats_from.startswith("the ECG channel"):
+        return "ecg"
+    return "eeg" if beats_from == "the pulse artefact in the EEG" else "given"
 
 
 def read_pulse_record(fname: str | os.PathLike[str]) -> PulseRecord:

@@ -208,7 +208,7 @@ def test_demo(tmp_path, capsys):
     scores = [line.split() for line in said.splitlines() if "after" in line]
     assert len(scores) == 3
     for score in scores[:2]:
-        assert float(score[1]) < -10 < 11 < float(score[3]) < 60
+        assert float(score[1]) < -15 < 6 < float(score[3]) < 60
     assert (tmp_path / "derivatives" / said.split()[-4].rpartition("/")[2]).exists()
 
 
@@ -217,3 +217,17 @@ def test_demo_leaves_a_real_dataset_alone(root):
     before = snapshot(root)
     assert demo.main([str(root.parent)]) == Exit.CANNOT_CREATE
     assert snapshot(root) == before
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_derivative_says_in_which_runs_the_pulse_artefact_was_removed(root, out):
+    names = "sub-01_task-rest", "sub-02_task-rest"
+    for name, has_heart in zip(names, (True, False), strict=True):
+        add_run(root, name, simulated(pulse=has_heart, rest=6.0).raw)
+    assert app(root, out) == app(root, out, level="group") == 0
+    said = [read_json(derived(out, "eeg.json", name))["Description"] for name in names]
+    assert ["pulse artefact removed" in text for text in said] == [True, False]
+    (both,) = read_tsv(out / "descriptions.tsv").description
+    assert (both.count("1 run: "), both.count("pulse artefact removed")) == (2, 1)
+    (table,) = out.glob("group_*.tsv")
+    assert list(read_tsv(table).steps) == ["oma, joint", "oma"]

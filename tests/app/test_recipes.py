@@ -74,9 +74,9 @@ def folder(tmp_path_factory, made):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_worker, "run_section", lambda *_: [])
         # An earlier result, which goes to replaced/.
-        assert app(root, folder / "out") == 0
+        assert app(root, folder / "out", "--no-pulse") == 0
         put(folder / f"out/sub-01/func/{NAME}_desc-gradart_timeseries.tsv", tsv(old=range(N)))
-        assert app(root, folder / "out", "--pulse") == 0
+        assert app(root, folder / "out") == 0
     assert {"rating", "load"} < set(read_tsv(derived(folder / "out", "events.tsv")))
     return folder
 

@@ -53,7 +53,7 @@ def contents(folder):
 @pytest.mark.parametrize("suffix", [".vhdr", ".set", ".edf", ".bdf", ".fif"])
 def test_each_format_gets_what_the_library_gets(simulated, tmp_path, out, suffix, capsys):
     source = write_recording(simulated.raw, tmp_path / f"run_eeg{suffix}")[0]
-    assert gradart("correct", source, out / f"clean_eeg{suffix}", "--quiet") == 0
+    assert gradart("correct", source, out / f"clean_eeg{suffix}", "--quiet", "--no-pulse") == 0
     assert capsys.readouterr() == ("", "")
     result, expected = (
         read_recording(out / f"clean_eeg{suffix}"),

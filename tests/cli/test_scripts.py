@@ -28,7 +28,7 @@ def test_a_format_without_them_is_refused_at_once(recording, tmp_path, capsys, m
 
 
 def test_the_report_adds_no_warning(recording, tmp_path):
-    assert main(["correct", recording, str(tmp_path / "out.vhdr"), "--report"]) == 0
+    assert main(["correct", recording, str(tmp_path / "out.vhdr"), "--report", "--no-pulse"]) == 0
     assert read_provenance(tmp_path / "out_provenance.json")["warnings"] == []
 
 

@@ -211,3 +211,27 @@ def test_a_long_recording_has_no_seams_and_its_one_movement_is_found(shaken):
     by_second = error[: error.size // 250 * 250].reshape(-1, 250).max(axis=1)
     assert by_second[119::120].max() < 2 * np.median(by_second)
     assert by_second[2:-2].max() < 5e-6
+
+
+def test_the_mains_are_no_pattern_of_motion(shaken):
+    raw, rng = shaken().without_gradient, np.random.default_rng(0)
+    muscle = band_pass(rng.normal(0, 2e-5, (4, raw.n_times)), 500, (20, 220))
+    data = raw.get_data() + np.exp(-np.abs(np.arange(32)[:, None] - [0, 9, 20, 31])) @ muscle
+    for hz in 50, 100, 150:
+        data += np.outer(rng.normal(0, 1e-5, 32), np.sin(2 * np.pi * hz * raw.times))
+    _, record = correct_motion_with_record(rebuilt(raw, data))
+    assert not len(record.patterns)
+
+
+@costly
+def test_vibration_goes_while_the_jaw_works(shaken):
+    made, rng = shaken(vibration=2e-5), np.random.default_rng(0)
+    raw, is_biting = made.without_gradient, made.brain.times % 12 > 9
+    muscle = band_pass(rng.normal(0, 1e-4, (8, raw.n_times)), 500, (20, 220)) * is_biting
+    muscle = np.exp(-np.abs(np.arange(32)[:, None] - np.r_[0:4, 28:32])) @ muscle
+    result = correct_motion(rebuilt(raw, raw.get_data() + muscle)).get_data()
+    vibration, left = (
+        band_pass(x - made.brain.get_data(), 500, FAST)[:, is_biting]
+        for x in (raw.get_data(), result - muscle)
+    )
+    assert abs(np.sum(left * vibration) / np.sum(vibration**2)) < 0.1

@@ -33,7 +33,8 @@ def parse(line):
 
 
 def test_command_line_gives_settings_that_survive_json():
-    assert parse("") == Settings("oma")
+    assert parse("") == parse("--pulse") == Settings("oma", pulse="joint")
+    assert parse("--no-pulse") == Settings("oma")
     settings = parse(
         "--method AAS:window=20,per=slice --cleanup ssd --cleanup lowpass --pulse cwl:loops=A,B "
         "--event 10 --tr 2 --picks eeg ecg --resample 250 --protect-transients"
@@ -48,11 +49,11 @@ def test_command_line_gives_settings_that_survive_json():
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("--method none", "nothing to do"),
+        ("--method none --no-pulse", "nothing to do"),
         ("--method aas:window", "has no value"),
         ("--method aas:size=3", "no parameter 'size'"),
         ("--method none --pulse --cleanup ssd", "cleanup has no effect"),
-        ("--beats R", "beats has no effect"),
+        ("--no-pulse --beats R", "beats has no effect"),
         ("--pulse --beats R --ecg ECG", "Give one of them"),
         ("--tr 2000", "tr, in seconds"),
         ("--resample nan", "resample must be"),
@@ -110,8 +111,23 @@ def test_all_steps_on_disk_equal_those_in_memory(recording, tmp_path):
     assert fidelity(on_disk.raw, truth) > 3
     assert on_disk.quality["attenuation_db"] > 20
     text = methods_paragraph(on_disk)
+    assert "Brain activity that is locked to the heartbeat" in text
     for fact in ("24 volumes", f"{len(on_disk.beats)} heartbeats", "resampled to 250 Hz"):
         assert fact in text
+
+
+def test_without_a_heartbeat_the_run_goes_on_unless_the_step_was_asked_for():
+    raw = simulate_recording(sfreq=1000.0, n_channels=3, n_volumes=12, tr=1.0, n_slices=14).raw
+    outcome = run_pipeline(raw, parse(""))
+    assert outcome.pulse is None
+    (warning,) = outcome.warnings
+    assert warning.startswith("The pulse artefact was not corrected. No heartbeat was found")
+    without = run_pipeline(raw, parse("--no-pulse"))
+    np.testing.assert_array_equal(outcome.raw.get_data(), without.raw.get_data())
+    assert methods_paragraph(outcome) == methods_paragraph(without)
+    for line in "--pulse obs", "--ecg E1", "--heart-rate 300 500":
+        with pytest.raises(ValueError, match="heartbeat"):
+            run_pipeline(raw, parse(line))
 
 
 def test_pulse_alone_with_marked_beats(recording):

@@ -53,7 +53,7 @@ def test_schema_is_one_and_can_refuse(corrected):
     schema, provenance = provenance_schema(), read_provenance(corrected[2])
     jsonschema.Draft202012Validator.check_schema(schema)
     jsonschema.validate(provenance, schema)
-    assert set(provenance) == set(schema["properties"])
+    assert {*provenance, "earlier_outputs"} == set(schema["properties"])
     del provenance["gradient"]["timing"]["scans"][0]["tr"]
     with pytest.raises(jsonschema.ValidationError, match="'tr' is a required"):
         jsonschema.validate(provenance, schema)

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import mne
 import numpy as np
@@ -82,8 +83,12 @@ def test_unit_and_offset_do_not_matter(sim, method, gain, offset):
 def test_marked_beats_with_a_gap_in_a_cropped_recording(raw, sim, score, date):
     marked = np.delete(sim.beats, [30, 31, 32])
     raw.set_meas_date(date).set_annotations(mne.Annotations(np.r_[marked, marked[20]], 0, "R"))
+    with pytest.warns(RuntimeWarning, match="were mended: 3 added"):
+        _, record = correct_pulse_with_record(raw.crop(10), "mean", beats="R")
+    np.testing.assert_allclose(record.beats, sim.beats[sim.beats > 10] - 10, atol=0.01)
+    unmended = replace(record, beats=np.setdiff1d(record.beats, record.changed_beats.added))
     with pytest.warns(RuntimeWarning, match="no heartbeats to correct by"):
-        result, record = correct_pulse_with_record(raw.crop(10), "mean", beats="R")
+        result, record = correct_pulse_with_record(raw, "mean", beats=unmended)
     np.testing.assert_allclose(record.beats, marked[marked > 10] - 10, atol=1e-5)
     ((start, duration, _),) = spans(result, "BAD_pulse_no_beats")
     assert sim.beats[29] < start + 10 < sim.beats[30]

@@ -86,7 +86,8 @@ def test_the_delay_is_measured(sim, score, delay):
 
 def test_rough_beats_will_do(raw, sim, corrected, score):
     rough = sim.beats + 0.25 + np.random.default_rng(0).normal(0, 0.025, sim.beats.size)
-    result = correct_pulse(raw, beats=rough)
+    with pytest.warns(RuntimeWarning, match=r"mended: \d moved, 1 added. Look at 0.1 s"):
+        result = correct_pulse(raw, beats=rough)  # the beat before the first one now lies inside
     assert score(result, sim.brain) > score(corrected, sim.brain) - 1
 
 

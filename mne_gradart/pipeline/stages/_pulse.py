@@ -11,13 +11,24 @@ import mne
 import numpy as np
 
 from ... import evaluation
-from ..._core import Array, table
-from ...pulse import PulseRecord, correct_after_snapshot, find_heartbeats
+from ..._core import paragraph, table
+from ...pulse import JointFit, PulseRecord, correct_after_snapshot
 from .._account import value_range
 from .._outcome import Outcome
 from .._records import Records
-from .._words import counts, departure_sentences, filter_entry, in_runs, phrase
+from .._settings import Settings
+from .._words import counts, departure_sentences, filter_entry, in_runs, phrase, spanned
 from ._stage import Given, Stage, is_ruined, measured
+
+_ORIGINS = {
+    "given": "supplied beforehand",
+    "ecg": "detected in the ECG",
+    "eeg": "detected in the pulse artefact in the EEG",
+}
+_HEART_LOCKED = (
+    "Brain activity that is locked to the heartbeat, such as the heartbeat-evoked potential, went "
+    "with the pulse artefact, in whole or in part."
+)
 
 
 class PulseStage(Stage):
@@ -29,12 +40,15 @@ class PulseStage(Stage):
         try:
             return _corrected(outcome, given)
         except ValueError as error:
-            if not is_ruined(outcome):
+            if is_ruined(outcome):
+                mne.utils.warn(
+                    "The gradient correction left so much artefact that the pulse artefact could "
+                    f"not be corrected. Check the scanner's timing. The pulse step said: {error}"
+                )
+            elif _is_optional(outcome.settings, given):
+                mne.utils.warn(f"The pulse artefact was not corrected. {error}")
+            else:
                 raise
-            mne.utils.warn(
-                "The gradient correction left so much artefact that the pulse artefact could "
-                f"not be corrected. Check the scanner's timing. The pulse step said: {error}"
-            )
             return outcome
 
     def sentences(self, runs: Sequence[Records]) -> list[str]:
@@ -59,8 +73,10 @@ class PulseStage(Stage):
         }
 
     def report(self, outcome: Outcome, report: mne.Report, section: str | None) -> None:
-        if outcome.pulse is not None and outcome.beats.size:
-            html = _beats_html(outcome.beats, outcome.pulse.beats_from)
+        if (record := outcome.pulse) is not None and record.beats.size:
+            html = _beats_html(record) + paragraph(_HEART_LOCKED) * record.method.acted(
+                record.chosen
+            )
             report.add_html(html, "Heartbeats", section=section, tags=("heartbeats",))
         if outcome.pulse_evaluation is not None:
             outcome.pulse_evaluation.add_to_report(
@@ -68,16 +84,21 @@ class PulseStage(Stage):
             )
 
 
+def _is_optional(settings: Settings, given: Given) -> bool:
+    """Whether the run is of use without the step, and the user has said nothing of how it goes."""
+    told = settings.ecg, settings.heart_rate, given.beats
+    is_usual = settings.pulse == JointFit() and all(one is None for one in told)
+    return is_usual and bool(settings.method or settings.motion)
+
+
 def _corrected(outcome: Outcome, given: Given) -> Outcome:
-    raw, settings, beats = outcome.raw, outcome.settings, given.beats
-    if beats is None and settings.ecg is not None:
-        beats = find_heartbeats(raw, ch_name=settings.ecg, heart_rate=settings.heart_rate)
+    raw, settings = outcome.raw, outcome.settings
     picks = settings.picks and list(settings.picks)
     scope: dict[str, Any] = {"method": settings.pulse, "picks": picks, "n_jobs": given.n_jobs}
     snapshot = partial(evaluation.snapshot_pulse, raw, heart_rate=settings.heart_rate, **scope)
     before = measured(snapshot) if given.evaluate else None
     _, record = correct_after_snapshot(
-        raw, before, beats=beats, heart_rate=settings.heart_rate, **scope
+        raw, before, beats=given.beats, ecg=settings.ecg, heart_rate=settings.heart_rate, **scope
     )
     if before is None:
         return replace(outcome, pulse=record)
@@ -101,22 +122,35 @@ def _pulse_sentences(records: Sequence[PulseRecord], runs: Sequence[Records]) ->
     ]
     if step.needs_beats:
         beats = counts((one.beats.size for one in records), "heartbeat")
-        sources = " or ".join(sorted({_source(one.beats_from) for one in records}))
+        sources = " or ".join(sorted({_ORIGINS[one.beats_origin] for one in records}))
         sentences.append(f"It was fitted at {beats}, which were {sources}.")
-    return sentences
-
-
-def _source(beats_from: str) -> str:
-    if beats_from in ("annotations", "the caller"):
-        return "supplied beforehand"
-    return "detected in the ECG" if "ECG channel" in beats_from else f"detected in {beats_from}"
+        if any(changed := [sum(map(len, one.changed_beats)) for one in records]):
+            sentences.append(
+                f"A check against the recording moved, added or removed {spanned(changed)} of them."
+            )
+    if any(one.chosen.get("n_patterns") for one in records):
+        sentences.append(
+            f"The spatial filter follows the idea of published ones ({step.citation})."
+        )
+    return [*sentences, _HEART_LOCKED]
 
 
 def _pulse_values(record: PulseRecord) -> dict[str, Any]:
     return record.method.to_dict()["parameters"] | record.chosen
 
 
-def _beats_html(beats: Array, source: str) -> str:
+def _beats_html(record: PulseRecord) -> str:
+    beats = record.beats
     rates = np.percentile(60 / np.diff(beats), [50, 0, 100]) if beats.size > 1 else [np.nan] * 3
-    header = ("Beats", "Source", "Median rate (1/min)", "Lowest", "Highest")
-    return table(header, [(beats.size, source, *(f"{rate:.0f}" for rate in rates))])
+    header = ("Beats", "Source", "On checking", "Median rate (1/min)", "Lowest", "Highest")
+    return table(
+        header,
+        [
+            (
+                beats.size,
+                record.beats_from,
+                str(record.changed_beats),
+                *(f"{rate:.0f}" for rate in rates),
+            )
+        ],
+    )

@@ -11,6 +11,7 @@ import mne
 
 from ... import evaluation
 from ..._core import Array
+from ...pulse import PulseRecord
 from ...timing import ScannerTiming, Stimuli
 from .._outcome import Outcome
 from .._records import Records
@@ -25,7 +26,7 @@ class Given:
 
     raw: mne.io.BaseRaw
     timing: ScannerTiming | None
-    beats: Array | None
+    beats: Array | PulseRecord | None
     reference: mne.io.BaseRaw | None
     resampling: Resampling | None
     scratch: Path | None

@@ -8,8 +8,13 @@ from ._given import FEWEST_BEATS as FEWEST_BEATS
 from ._given import check_recording as check_recording
 from ._given import given_beats as given_beats
 from ._given import shown_beats as shown_beats
+from ._heartbeats import BeatOrigin as BeatOrigin
+from ._heartbeats import Heartbeats as Heartbeats
+from ._heartbeats import artefact_picks as artefact_picks
+from ._heartbeats import checked_heartbeats as checked_heartbeats
 from ._heartbeats import find_heartbeats as find_heartbeats
 from ._heartbeats import search_heartbeats as search_heartbeats
+from ._mend import Changes as Changes
 from ._pace import HeartRate as HeartRate
 from ._pace import checked_heart_rate as checked_heart_rate
 from ._pace import pace_of as pace_of

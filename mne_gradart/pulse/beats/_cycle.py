@@ -6,14 +6,26 @@ import numpy as np
 import scipy
 
 from ..._core import Array
-from ..._signal import band_pass_rows, calm_weights, cut, match, remove_bursts, smooth, unit_scales
+from ..._signal import (
+    TINY,
+    band_pass_rows,
+    calm_weights,
+    contrast,
+    cut,
+    loaded,
+    match,
+    remove_bursts,
+    smooth,
+    unit_scales,
+)
 from .._base import Cycle, Signals
 
 USUAL_DELAY = 0.21  # seconds from R peak to artefact (Niazy et al., 2005)
 LONGEST_INTERVAL = 2.2  # seconds
 _GAP = 1.7  # local intervals: longer than the pause after an ectopic beat
 _SLOWEST = 1.8  # seconds: the longest interval that counts as usual
-_N_SOURCES = 8
+_N_SOURCES, _N_BEATING = 8, 4
+_N_BEATS = 200  # that show the mean beat
 
 
 def strongest_sources(eeg: Signals, low: float = 1.0, high: float = 25.0) -> Array:
@@ -29,9 +41,28 @@ def strongest_sources(eeg: Signals, low: float = 1.0, high: float = 25.0) -> Arr
     return (leading.T.astype(x.dtype) @ x).astype(float) * eeg.valid
 
 
-def locate_cycle(eeg: Signals, beats: Array) -> Cycle:
-    """Measure the artefact's place in the cycle from the power of the median beat."""
-    rate, sources = eeg.rate, strongest_sources(eeg)
+def beating_sources(eeg: Signals, beats: Array) -> Array:
+    """The mixtures of the channels in which these beats stand out most from all else."""
+    x = band_pass_rows(eeg.data, np.arange(len(eeg.data)), eeg.rate, 2.0, 25.0)
+    x /= unit_scales(x)
+    x *= eeg.valid
+    some = beats[:: -(-beats.size // _N_BEATS)] * eeg.rate
+    lags = np.arange(round(np.median(np.diff(beats)) * eeg.rate))
+    epochs = cut(x, some, lags)
+    sizes = np.einsum("cbt,cbt->b", epochs, epochs)
+    # A mean, as each channel's own median would have patterns that the signal lacks.
+    typical = np.einsum("cbt,b->ct", epochs, 1 / np.maximum(sizes, np.median(sizes) + TINY))
+    # With its loud moments, so that the mixtures are blind to a discharge.
+    total = (x @ x.T).astype(float)
+    filters = contrast((typical @ typical.T).astype(float), loaded(total, 1e-5)).filters[
+        :_N_BEATING
+    ]
+    return (filters.astype(x.dtype) @ x).astype(float)
+
+
+def locate_cycle(eeg: Signals, beats: Array, sources: Array | None = None) -> Cycle:
+    """Measure the artefact's place in the cycle from the median beat of some of its `sources`."""
+    rate, sources = eeg.rate, strongest_sources(eeg) if sources is None else sources
     interval = float(np.median(np.diff(beats)))
     lags = np.arange(round(-1.2 * interval * rate), round((interval + 0.6) * rate))
     seen = beats[cut(eeg.valid, beats * rate, np.zeros(1, int))[:, 0]]

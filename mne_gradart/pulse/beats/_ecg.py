@@ -10,11 +10,23 @@ import scipy
 from ..._core import Array
 from ..._signal import TINY, band_pass, cut, smooth, vertex
 from .._base import Signals
-from ._tracking import POOR_MATCH, REFRACTORY, Track, envelope, first_guess, follow
+from ._tracking import (
+    POOR_MATCH,
+    REFRACTORY,
+    Track,
+    correlate,
+    envelope,
+    first_guess,
+    follow,
+    offsets,
+)
 
 _QRS_BAND = (8.0, 35.0)  # Hz
 _LINE_SPACING = 2.5  # Hz: above any heart rate, below any slice rate
 _PAST_T_WAVE = 0.38  # seconds after an R peak
+_COMPLEX = (-0.12, 0.24)  # seconds around its peak in which a ventricular beat has its shape
+_WIDE = 0.09  # seconds by which a beat may have been marked beside that peak
+_SAME_SHAPE = 0.85  # correlation
 
 
 def track_ecg(ecg: Signals) -> Track | None:
@@ -31,7 +43,7 @@ def track_ecg(ecg: Signals) -> Track | None:
     if track is None:
         return None
     beats = track.beats + _r_peak_lag(x, rate, track.beats)
-    beats, matches = _with_other_shapes(x, rate, beats, track.matches)
+    beats, matches = _with_second_shape(x, rate, *_with_other_shapes(x, rate, beats, track.matches))
     order = np.argsort(beats)
     order = order[(beats[order] >= 0) & (beats[order] <= (x.shape[1] - 1) / rate)]
     return Track(beats[order], matches[order], track.clarity) if order.size > 3 else None
@@ -94,6 +106,34 @@ def _with_other_shapes(x: Array, rate: float, beats: Array, matches: Array) -> t
             keep[rivals] = False
             others.append(time)
     return np.r_[beats[keep], others], np.r_[matches[keep], np.ones(len(others))]
+
+
+def _with_second_shape(x: Array, rate: float, beats: Array, matches: Array) -> tuple[Array, Array]:
+    """Ventricular beats from one focus are alike. Learn that shape too, and find it everywhere."""
+    lags = np.arange(round(_COMPLEX[0] * rate), round(_COMPLEX[1] * rate))
+    wide = np.arange(-round(_WIDE * rate), round(_WIDE * rate) + 1)
+    usual = np.median(cut(x, beats * rate, lags), axis=1)
+    is_other = correlate(x, usual, lags[0])[1] < _SAME_SHAPE
+    is_other = scipy.ndimage.minimum_filter1d(is_other, wide.size)
+    is_odd = cut(is_other, beats * rate, np.zeros(1, int))[:, 0]
+    if not 3 <= is_odd.sum() < beats.size:
+        return beats, matches
+    odd = beats[is_odd] * rate
+    odd += wide[np.argmax(np.abs(cut(x[0], odd, wide)), axis=1)]
+    size, shape, _ = correlate(x, np.median(cut(x, odd, lags), axis=1), lags[0])
+    alike = shape * is_other * (size > 0.5)
+    times = scipy.signal.find_peaks(alike, _SAME_SHAPE, distance=round(REFRACTORY * rate))[0] / rate
+    times = times[_is_clear(times, np.sort(beats[~is_odd]))]
+    if times.size < 3:
+        return beats, matches
+    keep = _is_clear(beats, times)
+    return np.r_[beats[keep], times], np.r_[matches[keep], np.ones(times.size)]
+
+
+def _is_clear(times: Array, beats: Array) -> Array:
+    """Nothing fits from a refractory time before a beat to the end of its T wave."""
+    middles = beats + (_PAST_T_WAVE - REFRACTORY) / 2
+    return np.abs(offsets(times, middles)) > (_PAST_T_WAVE + REFRACTORY) / 2
 
 
 def _beats_of_other_shape(x: Array, strength: Array, rate: float, beats: Array) -> Array:

@@ -47,5 +47,10 @@ def pace_of(interval: float) -> float:
     return 60 / interval / _ADULT if 60 / interval > HUMAN[1] else 1.0
 
 
+def pace_to_track(interval: float) -> float:
+    """The slow motion in which to follow them."""
+    return 60 / interval / _ADULT if 60 / interval > 0.9 * FASTEST_ADULT else 1.0
+
+
 def slowed(signals: Signals, pace: float) -> Signals:
     return replace(signals, rate=signals.rate / pace)

@@ -32,6 +32,8 @@ _SETTLED = 0.25  # samples: if no beat moves by more, another round would find t
 _EVEN_ODDS = 0.5  # the match, as a share of a usual beat's, at which the rhythm decides
 _TOO_SHORT, _TOO_LONG = 0.15, 0.3  # the most that such an interval counts against a beat
 _POOREST = 0.3  # the match under which not even a gap in the rhythm makes a beat
+_BURST_STEPS = 21  # of 50 ms
+_ROOM_FOR_BURSTS = 0.3  # the scatter of a beat's size up to which it stands out
 _FAINTEST = 2.5  # standard deviations of the noise under which nothing is a beat
 
 
@@ -56,7 +58,7 @@ def _lags(rate: float, beats: Array | None = None) -> Array:
     return np.arange(round(-0.35 * length * rate), round(0.65 * length * rate))
 
 
-def _correlate(x: Array, template: Array, first_lag: int) -> tuple[Array, Array, Array]:
+def correlate(x: Array, template: Array, first_lag: int) -> tuple[Array, Array, Array]:
     """At each sample: the template's amplitude, its correlation, and the share of it in view."""
     shape_power = np.sum(template**2, axis=0, keepdims=True)
     products = match(x, template, first_lag)
@@ -83,7 +85,7 @@ def first_guess(x: Array, rate: float, salience: Array) -> Array:
     best, best_score = seeds[0], -np.inf
     for seed in seeds:
         near = x[:, max(seed - half, 0) : seed + half]
-        amplitude, correlation, _ = _correlate(near, cut(x, seed[None], lags)[:, 0], lags[0])
+        amplitude, correlation, _ = correlate(near, cut(x, seed[None], lags)[:, 0], lags[0])
         peaks = scipy.signal.find_peaks(correlation, distance=spacing)[0]
         count = max(3, int(near.shape[1] / rate / 1.6))
         alike = peaks[np.argsort(correlation[peaks])[::-1][1 : count + 1]]
@@ -91,7 +93,7 @@ def first_guess(x: Array, rate: float, salience: Array) -> Array:
             size = np.median(amplitude[alike]) * np.sqrt(salience[seed])
             score = np.mean(correlation[alike]) ** 2 * size
             best, best_score = max((best, best_score), (seed, score), key=lambda pair: pair[1])
-    amplitude, correlation, _ = _correlate(x, cut(x, best[None], lags)[:, 0], lags[0])
+    amplitude, correlation, _ = correlate(x, cut(x, best[None], lags)[:, 0], lags[0])
     evidence = np.maximum(correlation, 0) * np.minimum(amplitude, 1.5)
     peaks = scipy.signal.find_peaks(evidence, distance=spacing)[0]
     if not peaks.size:
@@ -100,10 +102,12 @@ def first_guess(x: Array, rate: float, salience: Array) -> Array:
     return peaks[evidence[peaks] > 0.55 * np.sort(evidence[peaks])[-count]] / rate
 
 
-def follow(x: Array, rate: float, valid: Array, beats: Array) -> Track | None:
+def follow(
+    x: Array, rate: float, valid: Array, beats: Array, rounds: int = _ROUNDS
+) -> Track | None:
     """Learn the shape from rough `beats` and find them all; None if too few are left."""
     track = None
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         if beats.size < 4:
             return None
         track = _refine(x, rate, valid, beats)
@@ -134,10 +138,13 @@ def _refine(x: Array, rate: float, valid: Array, beats: Array) -> Track:
     white /= white.std() + TINY
     # An electrode pop would match anything, and drown the beat beside it.
     power = envelope(white, rate, 0.05) + TINY
-    white *= np.minimum(1, 4 * np.median(cut(power, at, lags).max(axis=1)) / power)
+    lasting = lasting_power(power, rate)
+    white *= np.minimum(
+        1, 4 * np.maximum(np.median(cut(power, at, lags).max(axis=1)), lasting) / power
+    )
     template, rest = _without_beats(white, at, lags)
-    amplitude, correlation, in_view = _correlate(white, template, lags[0])
-    chance = _correlate(rest, template, lags[0])[0][valid]
+    amplitude, correlation, in_view = correlate(white, template, lags[0])
+    chance = match(rest, template, lags[0])[valid] / (np.sum(template**2) + TINY)
     spread = 1.48 * np.median(np.abs(chance - np.median(chance))) + 1e-6
 
     known = np.clip(np.round(at).astype(int), 0, x.shape[1] - 1)
@@ -147,7 +154,15 @@ def _refine(x: Array, rate: float, valid: Array, beats: Array) -> Track:
     peaks = scipy.signal.find_peaks(fit, _FAINTEST * spread, distance=max(1, round(0.1 * rate)))[0]
     peaks = peaks[in_view[peaks] > 0.15]
     size = amplitude[peaks] / np.interp(peaks, known, usual_size)
+    # A beat correlates less in a burst of the EEG. That is allowed for while it still stands out.
+    background, own = np.median(lasting[valid]), np.sum(template**2) / lags.size
+    usual_rest = np.median(smooth(np.sum(rest**2, axis=0), lags.size)[valid])
+    burst = np.minimum(
+        lasting[peaks] - background, usual_rest * max((_ROOM_FOR_BURSTS / spread) ** 2 - 1, 0)
+    )
+    burst *= in_view[peaks] > 0.9  # of a beat that an end cuts off, too little shows for that
     shape = correlation[peaks] / max(np.median(correlation[known]), TINY)
+    shape *= np.sqrt(1 + np.maximum(burst, 0) / (own + usual_rest))
     matches = _matches(size, shape)
     peaks, matches = (values[matches > _POOREST] for values in (peaks, matches))
     times = (peaks + vertex(fit[peaks - 1], fit[peaks], fit[peaks + 1])) / rate
@@ -157,6 +172,13 @@ def _refine(x: Array, rate: float, valid: Array, beats: Array) -> Track:
     own_share = np.sum(rest**2) / valid.sum() * lags.size / (np.sum(template**2) + TINY) / at.size
     clarity = (np.median(amplitude[known]) - own_share) / spread
     return Track(times[chosen], matches[chosen], float(clarity))
+
+
+def lasting_power(power: Array, rate: float) -> Array:
+    """What the power stays at, to one side of each moment or the other. A pop is too brief."""
+    step = max(round(rate / 20), 1)
+    coarse = scipy.ndimage.median_filter(power[::step], _BURST_STEPS, mode="mirror")
+    return np.repeat(scipy.ndimage.maximum_filter1d(coarse, _BURST_STEPS // 2), step)[: power.size]
 
 
 def _matches(size: Array, shape: Array) -> Array:
@@ -182,3 +204,8 @@ def _best_sequence(times: Array, merits: Array, expected: Array) -> Array:
 def envelope(x: Array, rate: float, seconds: float) -> Array:
     """The power of the signals `x`, smoothed over about `seconds`."""
     return np.maximum(smooth(smooth(np.sum(x**2, axis=0), seconds * rate), seconds * rate), 0)
+
+
+def offsets(times: Array, others: Array) -> Array:
+    """Seconds from each of `times` to the nearest of the sorted `others`."""
+    return others[np.searchsorted((others[1:] + others[:-1]) / 2, times)] - times

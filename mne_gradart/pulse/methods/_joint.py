@@ -13,15 +13,18 @@ import scipy
 
 from ..._core import Array, Chosen, option
 from ..._signal import TINY, cached_blocks, cut, low_rank_part, match, roots, smooth, vertex
-from .._base import BeatMethod, Cycle, Signals
+from .._base import BeatMethod, Cycle, Estimate, Signals
 from ._design import Waves, Whitener, spline_design
-from ._variation import Basis, fit_drift, fit_variation
+from ._free import add_free_variation
+from ._variation import Basis, fit_drift, fit_variation, main_patterns, own_shapes
 
 _KNOT_STEP = 0.01  # seconds: waveforms reach about 40 Hz
 _BEFORE, _AFTER = 0.45, 0.9  # seconds around its peak that a beat's artefact may cover
 _PIECE, _OVERLAP = 660.0, 10.0  # seconds: longer recordings are fitted in pieces
 _ROUNDS = 2
 _LARGEST_SHIFT = 0.06  # seconds by which a round may move a beat
+_SURE = 1.0  # standard deviations by which a beat must fit worse than none
+_SETTLED = 0.015  # seconds: shifts that do not blur the mean beat
 _CLEAR_BEAT = 25.0  # whitened energy below which aligning beats would align the EEG instead
 
 
@@ -30,8 +33,9 @@ class JointFit(BeatMethod):
     """Fit all channels and overlapping beats together (``"joint"``, the default).
 
     The artefact is a mean beat, its slow drift, and a few modes of beat-to-beat variation that
-    all channels share. Each part is kept only as far as it stands above the EEG. The fit learns
-    from all good EEG channels, picked or not.
+    all channels share. What varies more freely stays in the mean beat's spatial patterns, and a
+    spatial filter takes it from them. Each part is removed only as far as it stands above the EEG.
+    The fit learns from all good EEG channels, picked or not.
 
     Parameters
     ----------
@@ -40,21 +44,32 @@ class JointFit(BeatMethod):
         More leave a little less artefact, and take more of spikes that share its topography.
     drift : bool
         Whether the mean beat may change slowly, as it does when the head settles or moves.
+    spatial : bool
+        Whether to apply the spatial filter. Without it, most of a real artefact's variation
+        is left. `PulseRecord.operator` tells what it does to a source's topography.
+
+    References
+    ----------
+    Rusiniak, M., Bornfleth, H., Cho, J.-H., Wolak, T., Ille, N., Berg, P., & Scherg, M. (2022).
+    EEG-fMRI: ballistocardiogram artifact reduction by surrogate method for improved source
+    localization. Frontiers in Neuroscience, 16, 842420.
     """
 
     name: ClassVar[str] = "joint"
     _wording: ClassVar = {
         "n_components": "beat-to-beat variation of rank {n_components}",
         "drift": "a mean beat that could change slowly",
+        "n_patterns": "a spatial filter on up to {n_patterns} of the artefact's patterns",
     }
     summary: ClassVar[str] = (
         "a joint fit of overlapping beats whose variation is shared across channels"
     )
-    citation: ClassVar[str] = ""
+    citation: ClassVar[str] = "Rusiniak et al., 2022"
     _shares_channels: ClassVar[bool] = True
 
     max_components: int = option(10, "the most modes of beat-to-beat variation", int, minimum=0)
     drift: bool = option(True, "let the mean beat change slowly", bool)
+    spatial: bool = option(True, "take what varies freely with a spatial filter", bool)
 
     def acted(self, chosen: Mapping[str, Any]) -> bool:
         return chosen.get("n_sources") != 0
@@ -63,6 +78,7 @@ class JointFit(BeatMethod):
         n_times, overlap = eeg.valid.size, round(_OVERLAP * eeg.rate)
         edges = np.linspace(0, n_times, 1 + math.ceil(n_times / eeg.rate / _PIECE)).astype(int)
         knots = cycle.delay + np.arange(-_BEFORE, _AFTER, max(_KNOT_STEP, 1.2 / eeg.rate))
+        is_own = (knots >= cycle.onset) & (knots < cycle.onset + cycle.interval)
         artefact, total = np.zeros_like(eeg.data), np.zeros(n_times)
         counts = [(0, 0)]
         for start, stop in itertools.pairwise(edges):
@@ -76,26 +92,38 @@ class JointFit(BeatMethod):
             taper = np.minimum(taper, 2 * overlap)
             total[span] += taper
             if beats.size > 2 and piece.valid.any():
-                fitted, *count = self._fit(piece, beats, knots)
+                fitted, *count = self._fit(piece, beats, knots, is_own)
                 artefact[:, span] += np.multiply(fitted, taper, out=fitted)
                 counts.append((count[0], count[1]))
         artefact /= total
         n_sources, n_components = np.max(counts, axis=0).tolist()
         return artefact, {"n_sources": n_sources, "n_components": n_components}
 
-    def _fit(self, eeg: Signals, beats: Array, knots: Array) -> tuple[Array, int, int]:
+    def _completed(self, eeg: Signals, locked: Estimate) -> Estimate:
+        if not (self.spatial and self.acted(locked.chosen)):
+            return locked
+        operators = add_free_variation(eeg, locked.artefact)
+        n_patterns = max((len(one.patterns) for one in operators), default=0)
+        return Estimate(locked.artefact, locked.chosen | {"n_patterns": n_patterns}, (*operators,))
+
+    def _fit(
+        self, eeg: Signals, beats: Array, knots: Array, is_own: Array
+    ) -> tuple[Array, int, int]:
         """The artefact, the rank of the mean beat and the number of modes of variation."""
         x, rng = eeg.data, np.random.default_rng(0)
-        splines = spline_design(_aligned(eeg, beats, knots), knots, x.shape[1], eeg.rate)
+        beats = _aligned(eeg, beats, knots)
+        splines = spline_design(beats, knots, x.shape[1], eeg.rate)
         background = x - _rough_mean(eeg, splines, beats.size)
         # What is artefact depends on what is EEG, and the other way round.
         for _ in range(_ROUNDS - 1):
-            artefact, rank, _ = self._round(eeg, background, splines, knots, rng, drawn=True)
+            artefact, rank, _ = self._round(
+                eeg, background, splines, knots, is_own, rng, drawn=True
+            )
             if not rank:
                 return artefact, 0, 0
             np.subtract(x, artefact, out=background)
             del artefact
-        return self._round(eeg, background, splines, knots, rng, drawn=False)
+        return self._round(eeg, background, splines, knots, is_own, rng, drawn=False)
 
     def _round(
         self,
@@ -103,6 +131,7 @@ class JointFit(BeatMethod):
         background: Array,
         splines: Any,
         knots: Array,
+        is_own: Array,
         rng: np.random.Generator,
         *,
         drawn: bool,
@@ -112,19 +141,22 @@ class JointFit(BeatMethod):
         mean = _MeanBeat.fit(eeg, background, splines, n_beats)
         if not (rank := mean.rank):
             return np.zeros_like(eeg.data), 0, 0
-        mixing, basis = mean.whitener.mixing, Basis.around(mean.waveforms, mean.gram, knots)
+        mixing, patterns = mean.whitener.mixing, main_patterns(mean.waveforms, mean.gram)
+        residual = mean.white - _played(mean.design, mean.waveforms)
+        sources = patterns.T.astype(np.float32) @ residual
+        own = own_shapes(sources, mean.white_splines, mean.gram, knots, is_own, self.max_components)
+        basis = Basis.around(mean.waveforms @ patterns, mean.gram, knots, own)
         waves, white_waves = (Waves.of(s, basis.waveforms) for s in (splines, mean.white_splines))
         artefact = _played(_summed(splines, n_beats), mean.waveforms @ mixing.T)
-        residual = mean.white - _played(mean.design, mean.waveforms)
         del mean  # the largest thing here
         if self.drift:
             drift = fit_drift(white_waves.products(residual))
             artefact += waves.played(drift @ mixing.T)
             residual -= white_waves.played(drift)
-        sources = basis.patterns.T.astype(np.float32) @ residual
+        sources = patterns.T.astype(np.float32) @ residual
         del residual
         *sizes, n_components = fit_variation(sources, white_waves, basis, self.max_components, rng)
-        artefact += (mixing @ basis.patterns).astype(np.float32) @ waves.played(sizes[drawn])
+        artefact += (mixing @ patterns).astype(np.float32) @ waves.played(sizes[drawn])
         return artefact, rank, n_components
 
 
@@ -158,14 +190,20 @@ def _summed(splines: Any, n_beats: int) -> Any:
 
 
 def _aligned(eeg: Signals, beats: Array, knots: Array) -> Array:
-    """The beats moved onto their artefacts, whose delay varies with the blood pressure."""
+    """The beats moved onto their artefacts, whose delay varies with the blood pressure.
+
+    A beat that shows none is left out: it ejected no blood, or was no beat.
+    """
     for _ in range(_ROUNDS):
         splines = spline_design(beats, knots, eeg.valid.size, eeg.rate)
         background = eeg.data - _rough_mean(eeg, splines, beats.size)
         mean = _MeanBeat.fit(eeg, background, splines, beats.size)
         if np.sum(mean.waveforms * (mean.gram @ mean.waveforms)) < _CLEAR_BEAT:
             break
-        beats = beats + _shifts(mean, beats, knots, eeg.rate)
+        shifts, is_absent = _misfits(mean, beats, knots, eeg.rate)
+        beats = (beats + shifts)[~is_absent]
+        if np.quantile(np.abs(shifts), 0.95) < _SETTLED:
+            break
     return beats
 
 
@@ -209,8 +247,8 @@ def _fit_mean(gram: Array, products: Array) -> tuple[Array, int]:
     return waveforms @ right, values.size
 
 
-def _shifts(mean: _MeanBeat, beats: Array, knots: Array, rate: float) -> Array:
-    """Seconds by which to move each beat so that the mean beat fits it best."""
+def _misfits(mean: _MeanBeat, beats: Array, knots: Array, rate: float) -> tuple[Array, Array]:
+    """Seconds by which to move each beat to where the mean beat fits best, and where none fits."""
     white, whitener = mean.white, mean.whitener
     left, values, right = np.linalg.svd(mean.waveforms, full_matrices=False)
     rank = np.count_nonzero(values > 1e-6 * values[0])
@@ -222,9 +260,11 @@ def _shifts(mean: _MeanBeat, beats: Array, knots: Array, rate: float) -> Array:
     steps = np.arange(-reach - 1, reach + 2)
     scores = cut(match(sources, template, lags[0]), beats * rate, steps)
     energies = match(whitener.gains[None] ** 2, np.sum(template**2, axis=0)[None], lags[0])
-    scores = scores - cut(energies, beats * rate, steps) / 2
+    energies = cut(energies, beats * rate, steps)
+    is_absent = np.all(scores + _SURE * np.sqrt(energies.clip(0)) < energies / 2, axis=1)
+    scores = scores - energies / 2
     best = 1 + np.argmax(scores[:, 1:-1], axis=1)
     around = np.take_along_axis(scores, best[:, None] + np.arange(-1, 2), axis=1).T
     moved = (np.round(beats * rate) + steps[best] + vertex(*around)) / rate
     inside = (beats * rate > reach + 1) & (beats * rate < white.shape[1] - reach - 2)
-    return np.where(inside & (around[1] > 0), moved - beats, 0)
+    return np.where(inside & (around[1] > 0), moved - beats, 0), inside & is_absent

@@ -118,7 +118,7 @@ def test_inherited_task_events_do_not_hide_the_files_triggers(root, out):
 def test_onsets_come_out_true(root, out, marked, columns, warning):
     events = tsv(**columns, duration=0, trial_type="pulse")
     add_run(root, raw=None if marked else unmarked(), events_tsv=events)
-    assert app(root, out) == 0
+    assert app(root, out, "--no-pulse") == 0
     kept = assert_volumes(out)
     np.testing.assert_allclose(kept.onset, TRIGGERS, atol=1e-9)
     np.testing.assert_array_equal(kept["sample"], SAMPLES)
@@ -139,7 +139,7 @@ def test_bold_sidecar_that_disagrees_gives_both_figures(root, out):
 def test_bold_sidecar_tells_dummies_where_no_marker_does(root, out):
     add_run(root, raw=with_markers(simulated().raw, **{"SyncStatus/Sync On": DECOYS}))
     add_bold(root, RepetitionTime=TR, NumberOfVolumes=9, NumberOfVolumesDiscardedByScanner=3)
-    assert app(root, out) == 0
+    assert app(root, out, "--no-pulse") == 0
     assert not warnings_of(out)
     events = read_tsv(derived(out, "events.tsv")).trial_type.value_counts()
     assert (events["scanner_dummy_volume"], events["scanner_volume"]) == (3, 9)

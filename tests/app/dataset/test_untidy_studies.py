@@ -70,7 +70,7 @@ def test_types_without_a_channels_table(root, out):
     raw = simulated().raw.copy().rename_channels({"E2": "EOG_HL", "E3": "Chest"})
     add_run(root, raw=raw, eeg_json={"EEGChannelCount": 1, "EOGChannelCount": 1})
     assert "EEGChannelCount is 1, but the names and units show 2" in opened(root)[1]
-    assert app(root, out, "--channel-type", "Chest=ECG") == 0
+    assert app(root, out, "--channel-type", "Chest=ECG", "--no-pulse") == 0
     assert list(read_tsv(derived(out, "channels.tsv")).type) == ["EEG", "EOG", "ECG"]
     assert read_json(derived(out, "provenance.json"))["warnings"] == []
 

@@ -33,11 +33,11 @@ from mne_gradart.io import write_recording
 from mne_gradart.provenance import provenance_schema, reproduce
 
 NAME = "sub-01_ses-a_task-rest_run-01"
-FULL = ("--pulse", "--cleanup", "lowpass", "--resample", "250", "--method", "aas:window=8")
+FULL = ("--cleanup", "lowpass", "--resample", "250", "--method", "aas:window=8")
 VARIANTS = {
-    "gradart": (),
+    "gradart": ("--no-pulse",),
     "full": FULL,
-    "set": ("--output-format", "eeglab"),
+    "set": ("--output-format", "eeglab", "--no-pulse"),
     "edf": ("--output-format", "edf"),
 }
 

@@ -278,7 +278,7 @@ def test_a_type_on_every_trigger_is_left_out_with_a_word(root, out):
     names = ["flash"] * 10 + ["R128"] * 10 + ["tone"] * 10
     events = tsv(onset=np.r_[ON[2:], ON[2:], ON[2:] + 0.017], duration=0, trial_type=names)
     put(root / f"sub-01/eeg/{NAME}_events.tsv", events)
-    assert app(root, out) == 0
+    assert app(root, out, "--no-pulse") == 0
     assert list(read_tsv(func(out, "events.tsv")).trial_type) == ["tone"] * 10
     (warning,) = read_json(derived(out, "provenance.json"))["warnings"]
     assert "'flash' come with the volumes" in warning
