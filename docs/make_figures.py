@@ -50,7 +50,7 @@ def report():
         if run == 3:
             raw.apply_function(lambda x: np.clip(x, *np.quantile(x, [0.01, 0.99])), picks="E5")
         write_recording(raw, f"bids/sub-01/eeg/sub-01_task-rest_run-{run}_eeg.vhdr")
-    bids_app(["bids", "out", "participant", "--pulse", "--skip-bids-validator"])
+    bids_app(["bids", "out", "participant", "--skip-bids-validator"])
     flags = ["--headless", "--disable-gpu", "--hide-scrollbars", "--window-size=1200,560"]
     flags += ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
     flags += ["--user-data-dir=profile", f"--screenshot={IMAGES / 'verdict.png'}"]
