@@ -35,7 +35,8 @@ class Removal(NamedTuple):
                 weights = band.calm
                 level = _with_rhythms(mix(axes.T, cells[band.bins]), band, patterns.vectors)
             spectra = Spectra.among(axes, [band.bins], weights[None], level[None], is_eeg=True)
-            brain = (number >= FAST) * _BRAIN_FIRST * axes @ band.brain @ axes.T
+            brain = band.brain + level - band.level  # with its rhythms
+            brain = (number >= FAST) * _BRAIN_FIRST * axes @ brain @ axes.T
             (own,) = spectra.covariances
             spectra = replace(spectra, spared=loaded(own + brain, band.doubt) - own)
             # In a few seconds, a burst of vibration cannot be told from an event of the brain.

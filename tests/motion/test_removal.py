@@ -97,9 +97,15 @@ def test_gamma_that_lies_partly_in_the_patterns_is_kept(shaken, share, size, pum
     raw, brain, rng = made.without_gradient, made.brain.get_data(), np.random.default_rng(0)
     sfreq, moved = raw.info["sfreq"], raw.get_data() - brain
     colour = np.linalg.cholesky(np.cov(band_pass(brain, sfreq, (50, 65))))
-    axes = np.linalg.svd(np.linalg.solve(colour, moved), full_matrices=False)[0]
-    topography = colour @ axes[:, [0, -1]] @ np.sqrt([share, 1 - share])
+    axes, sizes, _ = np.linalg.svd(np.linalg.solve(colour, moved), full_matrices=False)
     wave = band_pass(rng.standard_normal(raw.n_times), sfreq, (52, 63)) * (raw.times % 8 < 3)
+    # Rounding decides the single axes outside the artefact, but not the space that they span.
+    empty = axes[:, sizes < 1e-6 * sizes[0]]
+    outside = empty @ empty.T @ rng.standard_normal(32)
+    inside = axes[:, 0] * np.sign(axes[0, 0])
+    topography = colour @ (
+        share**0.5 * inside + (1 - share) ** 0.5 * outside / np.linalg.norm(outside)
+    )
     gamma = np.outer(topography, size * wave / wave.std())
     clean, record = correct_motion_with_record(rebuilt(raw, raw.get_data() + gamma))
     assert ("lines" in record.learnt_from) == (pump > 0)

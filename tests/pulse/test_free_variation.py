@@ -216,7 +216,7 @@ def test_the_operator_tells_what_became_of_a_source(made, result):
     clean, record = result
     raw, names = made.without_gradient, list(record.channels)
     field = record.patterns[0] + made.brain.get_data("eeg")[:, 900] / 4e-4
-    wave = 2e-7 * np.sin(2 * np.pi * 7.3 * raw.times)
+    wave = 2e-6 * np.sin(2 * np.pi * 7.3 * raw.times)
     probed = with_eeg(raw, raw.get_data("eeg") + np.outer(field, wave))
     passed = (correct_pulse(probed, beats=record).get_data("eeg") - clean.get_data("eeg")) @ wave
     passed, told = passed / (wave @ wave), record.operator(names, 7.3) @ field
