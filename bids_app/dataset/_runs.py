@@ -122,6 +122,9 @@ class Run:
     def subject(self) -> str:
         return self.entities["sub"]
 
+    def sort_key(self) -> tuple[str, bool, str]:
+        return self.stem, bool(self.twin), self.name
+
     def sidecars(self, ending: str) -> list[Path]:
         return inherited(self.root, self.path, ending)
 
@@ -225,7 +228,7 @@ def _index(root: Path, subjects: Sequence[str] | None, suffix: str | None = None
         is_plain = not others or first.path.stem == f"{first.stem}_{first.datatype}"
         runs.append(first if is_plain else replace(first, twin=others[0].path))
         runs += [replace(other, twin=first.path) for other in others]
-    return sorted(runs, key=lambda run: (run.stem, bool(run.twin), run.name))
+    return sorted(runs, key=Run.sort_key)
 
 
 def _is_whole(path: Path) -> bool:

@@ -28,7 +28,7 @@ def load_members(output: Output, group: str, root: Path) -> list[Run]:
 
 def joined(earlier: Sequence[Run], runs: Sequence[Run]) -> list[Run]:
     by_name = {run.name: run for run in (*earlier, *runs)}
-    return sorted(by_name.values(), key=lambda run: (run.stem, bool(run.twin), run.name))
+    return sorted(by_name.values(), key=Run.sort_key)
 
 
 def _file(output: Output, group: str) -> Path:

@@ -75,18 +75,20 @@ class Spectra:
         fitted_away = np.minimum(self.rank / self.counts, 0.99)[:, None]
         return own_powers(self.covariances) / (1 - fitted_away)
 
+    def power_through(self, filters: Array) -> Array:
+        """Shape (n_bands, n_filters)."""
+        return np.sum(filters @ self.covariances * filters, axis=2)
+
     def eeg_through(self, filters: Array, others: Array) -> Array:
         """E, shape (n_bands, n_filters). Under an artefact, as in `prominent_patterns`."""
         if self.is_eeg:
-            return np.sum(filters @ self.covariances * filters, axis=2)
+            return self.power_through(filters)
         # With few channels, the patterns that stood out are also those with the most EEG.
         chosen = max(prominent_by_chance(len(filters), self.rank)[0] / 2, 1)
         unseen = chosen * self.own_powers @ filters.T**2
         # A rhythm passes a filter that serves all bands, and shows in the `others` of its own.
         seen = np.sum((others @ self.covariances @ filters.T) ** 2, axis=1)
-        seen -= (
-            np.sum(filters @ self.covariances * filters, axis=2) * self.rank / self.counts[:, None]
-        )
+        seen -= self.power_through(filters) * self.rank / self.counts[:, None]
         return unseen + np.clip(seen, 0, _LEAK * unseen)
 
 
@@ -155,7 +157,7 @@ class SpatialFilter:
         fitted = cls(bands, patterns, filters, others, background, eeg, steady, 0 * filters)
         shares = _event_shares(fitted._parts(sources, outer).loudness[:, 0]) * usable
         leaks = _leaks(own, sources, shares, outside, steady)
-        passed = np.sum(leaks @ spectra.covariances * leaks, axis=2) / through
+        passed = spectra.power_through(leaks) / through
         return replace(fitted, leaks=bounded_leaks(leaks, passed))
 
     @property

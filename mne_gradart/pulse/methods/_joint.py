@@ -153,7 +153,7 @@ class JointFit(BeatMethod):
             drift = fit_drift(white_waves.products(residual))
             artefact += waves.played(drift @ mixing.T)
             residual -= white_waves.played(drift)
-        sources = patterns.T.astype(np.float32) @ residual
+            sources = patterns.T.astype(np.float32) @ residual
         del residual
         *sizes, n_components = fit_variation(sources, white_waves, basis, self.max_components, rng)
         artefact += (mixing @ patterns).astype(np.float32) @ waves.played(sizes[drawn])

@@ -61,12 +61,12 @@ def own_shapes(
     them with the shape (n_modes, n_knots, n_sources), and their variances over the EEG's.
     """
     n_beats, n_own = splines.shape[1] // knots.size, int(is_own.sum())
+    if n_beats < _FEWEST_BEATS or not most:
+        return np.empty((0, knots.size, len(sources))), np.empty(0)
     n_cosines = min(round(2 * _FASTEST_CHANGE * n_own * (knots[1] - knots[0])), n_own)
     cosines = np.zeros((knots.size, n_cosines))
     cosines[is_own] = scipy.fft.idct(np.eye(n_own, n_cosines), axis=0, norm="ortho")
     waveforms = cosines @ roots(cosines.T @ gram @ cosines, floor=1e-4)[0]
-    if n_beats < _FEWEST_BEATS or not most:
-        return np.empty((0, knots.size, len(sources))), np.empty(0)
 
     waves, sources = Waves.of(splines, waveforms), np.asfortranarray(sources)
     delays = [0, *_sham_delays(sources, n_beats, _FEW_SHIFTS)]
@@ -75,7 +75,7 @@ def own_shapes(
     sizes = np.sum(products**2, axis=2, keepdims=True) + np.float32(1e-30)
     products *= np.minimum(1, _LOUD_BEAT * np.median(sizes[0]) / sizes)
     true = products[0]
-    count, folds = min(most, n_beats // 2, true.shape[1]), np.arange(n_beats) * _FOLDS // n_beats
+    count, folds = min(most, n_beats // 2, true.shape[1]), _folds(n_beats)
     scores = np.empty((len(products), n_beats, count))
     for fold in range(_FOLDS):
         axes = leading_components(true[folds != fold], count)[2].T
@@ -223,6 +223,10 @@ def _sham_delays(x: Array, n_beats: int, count: int) -> Array:
     return np.round((np.arange(count) + 0.5) / count * x.shape[1] / n_beats).astype(int)
 
 
+def _folds(n_beats: int) -> Array:
+    return np.arange(n_beats) * _FOLDS // n_beats
+
+
 def _least_ratio(n_beats: int) -> float:
     return max(_WORTHWHILE, 1 + 2.5 * np.sqrt(2 / n_beats))
 
@@ -233,7 +237,7 @@ def _modes(products: Array, chance: Array, space: Array, most: int) -> Modes:
     Variances are measured on beats that had no part in finding the modes. So EEG that happens to
     look like a mode is left alone, and a larger space wins only if it explains those beats better.
     """
-    folds = np.arange(len(products)) * _FOLDS // len(products)
+    folds = _folds(len(products))
     inverse_root, root = roots(space.T @ chance @ space, floor=1e-3)
     white = products @ space @ inverse_root
     held_out = np.vstack(
