@@ -46,6 +46,7 @@ from ._linalg import roots as roots
 from ._matching import best_chain as best_chain
 from ._matching import cut as cut
 from ._matching import match as match
+from ._matching import nearest as nearest
 from ._matching import vertex as vertex
 from ._slow import SlowCurve as SlowCurve
 from ._slow import slow_part as slow_part

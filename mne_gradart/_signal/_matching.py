@@ -55,3 +55,9 @@ def best_chain(
     while chain[-1] >= 0:
         chain.append(previous[chain[-1]])
     return np.array(chain[-2::-1], int)
+
+
+def nearest(times: Array, to: Array) -> tuple[Array, Array]:
+    """For each of `to`, the index of the nearest of the sorted `times`, and how late that is."""
+    places = np.searchsorted((times[1:] + times[:-1]) / 2, to)
+    return places, times[places] - to

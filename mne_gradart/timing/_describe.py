@@ -8,11 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from .._core import Array, counted
-from .._signal import aligned_epochs
+from .._signal import aligned_epochs, nearest
 from ._candidates import FEWEST_VOLUMES, Hints, same_tr
 from ._guide import Guide
 from ._markers import Lock, Markers
-from ._match import nearest
 from ._model import ASSUMED, Scan, Span
 from ._scans import Found
 

@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 
 from .._core import Array
-from .._signal import aligned_epochs
+from .._signal import aligned_epochs, nearest
 from ._band import SMEAR, Band
-from ._match import AT_A_MARK, nearest
+from ._match import AT_A_MARK
 from ._runs import Run
 from ._slices import LONGEST_SLICE
 

@@ -7,8 +7,8 @@ import re
 import numpy as np
 
 from .._core import Array, is_bad, is_break
+from .._signal import nearest
 from ._events import Stimuli
-from ._match import nearest
 from ._model import ScannerTiming
 from ._names import is_clock_name, is_scanner_name
 

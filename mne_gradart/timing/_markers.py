@@ -8,8 +8,8 @@ import mne
 import numpy as np
 
 from .._core import Array, Event, annotation_onsets, is_bad, is_break, is_even, stim_events
+from .._signal import nearest
 from ._events import Stimuli
-from ._match import nearest
 from ._names import called, is_clock_name, is_scanner_name
 
 _LEAST_IN_STEP = 0.7  # share of the markers within a scan

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from .._core import Array
-from .._signal import TINY, aligned_epochs, best_chain
+from .._signal import TINY, aligned_epochs, best_chain, nearest
 from ._band import Band
 
 _LEAST_FIT = 0.25  # of a window's power that the waveform must remove; aliasing can leave half
@@ -59,12 +59,6 @@ def chain(band: Band, waveform: Array, period: float, marks: Array | None = None
     ]
     clear = np.searchsorted(times, times - _CLOSEST * waveform.shape[1])
     return times[best_chain(merits, clear, _BREAK, steps.__getitem__)]
-
-
-def nearest(times: Array, to: Array) -> tuple[Array, Array]:
-    """For each of `to`, the index of the nearest of the sorted `times`, and how late that is."""
-    places = np.searchsorted((times[1:] + times[:-1]) / 2, to)
-    return places, times[places] - to
 
 
 def _matches(band: Band, waveform: Array) -> tuple[Array, Array]:

@@ -16,6 +16,7 @@ from ..._signal import (
     best_chain,
     cut,
     match,
+    nearest,
     roots,
     smooth,
     vertex,
@@ -208,4 +209,4 @@ def envelope(x: Array, rate: float, seconds: float) -> Array:
 
 def offsets(times: Array, others: Array) -> Array:
     """Seconds from each of `times` to the nearest of the sorted `others`."""
-    return others[np.searchsorted((others[1:] + others[:-1]) / 2, times)] - times
+    return nearest(others, times)[1]
