@@ -28,6 +28,7 @@ from .gradient import GradientRecord as GradientRecord
 from .gradient import annotate_movements as annotate_movements
 from .gradient import correct_gradient as correct_gradient
 from .gradient import correct_gradient_with_record as correct_gradient_with_record
+from .gradient import read_artefact_model as read_artefact_model
 from .gradient import read_gradient_record as read_gradient_record
 from .gradient.cleanup import ANC as ANC
 from .gradient.cleanup import HSN as HSN

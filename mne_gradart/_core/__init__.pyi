@@ -41,6 +41,7 @@ from ._mne import matching_picks as matching_picks
 from ._mne import of_the_brain as of_the_brain
 from ._mne import original_unit as original_unit
 from ._mne import quiet_raw as quiet_raw
+from ._mne import readable_raw as readable_raw
 from ._mne import samples_of as samples_of
 from ._mne import set_channel_roles as set_channel_roles
 from ._mne import set_lowpass as set_lowpass
@@ -59,7 +60,9 @@ from ._reference import keeping_the_reference as keeping_the_reference
 from ._scratch import scratch_array as scratch_array
 from ._spans import covered as covered
 from ._spans import group_spans as group_spans
+from ._spans import is_within as is_within
 from ._spans import merge_spans as merge_spans
+from ._spans import samples_in as samples_in
 from ._spans import to_samples as to_samples
 from ._spans import true_runs as true_runs
 from ._staging import check_absent as check_absent

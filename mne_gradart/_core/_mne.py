@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping, Sequence
+from tempfile import gettempdir
 from typing import Any
 
 import mne
@@ -93,6 +94,11 @@ def writable_raw(
         # Zeros, as MNE does not write where the acquisition was paused.
         target._preload_data(os.fspath(memmap) if memmap else scratch_array(scratch, shape, dtype))
     return target
+
+
+def readable_raw(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
+    """`raw` if it is loaded, and else a copy that is loaded into a temporary file."""
+    return raw if raw.preload else writable_raw(raw, copy=True, scratch=gettempdir())
 
 
 def samples_of(raw: mne.io.BaseRaw) -> Array:

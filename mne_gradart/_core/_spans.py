@@ -63,3 +63,13 @@ def covered(runs: Array, size: int) -> Array:
 def to_samples(span: tuple[float, float], sfreq: float) -> slice:
     """The samples of a span given in seconds."""
     return slice(round(span[0] * sfreq), round(span[1] * sfreq))
+
+
+def samples_in(runs: Array) -> Array:
+    """The numbers of the samples that these runs cover, each once and in order."""
+    return np.unique(np.concatenate([np.empty(0, int), *(np.arange(*run) for run in runs)]))
+
+
+def is_within(times: Array, runs: Array) -> Array:
+    """Which of the `times` lie in one of these runs, which are in order and do not overlap."""
+    return np.searchsorted(np.ravel(runs), times, side="right") % 2 == 1

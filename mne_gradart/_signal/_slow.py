@@ -41,3 +41,12 @@ def slow_part(x: Array, period: float) -> Array:
     curve = SlowCurve(width * np.arange(count) + (width - 1) / 2, means.astype(float))
     starts = width * np.arange(-1, count + 1) + width // 2
     return curve.rows(starts, width, x.dtype).ravel()[width - width // 2 :][: x.size]
+
+
+def straight_lines(course: Array, block: int, start: int, stop: int) -> Array:
+    """In float32, these samples of the lines through a `course` of the means of blocks."""
+    first, skip = divmod(start - block // 2, block)
+    values = course.take(np.arange(first, stop // block + 2), mode="clip").astype(np.float32)
+    ramp = (np.arange(block, dtype=np.float32) + (1 - block % 2) / 2) / block
+    lines = np.c_[values[:-1], np.diff(values)] @ np.array([np.ones_like(ramp), ramp])
+    return lines.ravel()[skip:][: stop - start]

@@ -101,7 +101,7 @@ def compare_methods(
         "n_jobs": n_jobs,
     }
     rows, merits = {}, []
-    fit = baseline(raw, indices, timing, n_jobs, "auto", stimuli_in(raw, timing, "auto"))
+    fit = baseline(raw, indices, timing, stimuli_in(raw, timing, "auto"), n_jobs)
     # Without a stretch with the scanner off, the scan's own corrected EEG is what is added.
     has_eeg = reference is not None or has_probe(raw, timing)
     trial = Trial(raw, indices, timing, reference if has_eeg else fit.fitted)

@@ -100,7 +100,7 @@ def evaluate_correction(
     names = [raw.ch_names[index] for index in indices]
     matching = matching_picks(corrected, "corrected", raw, names, aligned=True)
     timing = timing_of(raw, timing)
-    fit = baseline(raw, indices, timing, n_jobs, "auto", stimuli_in(raw, timing, responses))
+    fit = baseline(raw, indices, timing, stimuli_in(raw, timing, responses), n_jobs)
     verdict = judge_any(fit, corrected, matching, n_jobs)
     return replace(measure_correction(raw, corrected, timing, indices, n_jobs), verdict=verdict)
 

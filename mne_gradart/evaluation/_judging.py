@@ -9,10 +9,9 @@ import mne
 import numpy as np
 
 from .._core import Array, Fault, annotation_onsets, covered, in_words, is_bad, some_of, true_runs
+from ..faults import KINDS, NO_MEASUREMENT
 from ..gradient import (
-    KINDS,
     LEAST_HZ,
-    NO_MEASUREMENT,
     Baseline,
     Findings,
     after_a_filter,
@@ -63,7 +62,6 @@ class _Case:
     pulse: PulseShare | None
     is_pulse_removed: bool
     faults: Sequence[Fault] = ()  # which its annotations may not show
-    slow_wave_uv: float = 0.0  # which is still in
     motion: MotionRecord | None = None
 
 
@@ -71,14 +69,13 @@ def judge_any(
     fit: Baseline, corrected: mne.io.BaseRaw, picks: Array, n_jobs: int | None
 ) -> Verdict:
     """The verdict on any program's result, whose `picks` are the channels that were fitted."""
-    span = _longest_scan(fit.timing)
+    timing, stimuli = fit.estimate.layout.timing, fit.estimate.stimuli
+    span = _longest_scan(timing)
     before = pulse_share(fit.fitted, span)
     after = before and pulse_share(corrected, span, before.beats)
     is_removed = bool(before and after and before.locked > max(_SOME_PULSE, 2 * after.locked))
-    findings, faults, wave = fit.judge(corrected, picks, _PULSE_BELOW * is_removed, n_jobs)
-    verdict = _verdict(
-        _Case(corrected, fit.timing, findings, fit.stimuli, after, is_removed, faults, wave)
-    )
+    findings, faults = fit.judge(corrected, picks, _PULSE_BELOW * is_removed, n_jobs)
+    verdict = _verdict(_Case(corrected, timing, findings, stimuli, after, is_removed, faults))
     shaken, left = (vibration_shares(raw, span).sum() for raw in (fit.fitted, corrected))
     if left < shaken / 2 and verdict.usable_up_to < _USUAL_BANDS:
         verdict.reasons.append(
@@ -254,7 +251,8 @@ def _judge_time(case: _Case, grounds: _Grounds) -> tuple[float, list[tuple[float
 
 
 def _judge_responses(case: _Case, grounds: _Grounds) -> None:
-    losses, removed = case.findings.losses, case.findings.slow_wave_uv
+    findings = case.findings
+    losses, removed, left = findings.losses, findings.slow_wave_uv, findings.kept_wave_uv
     grounds.doubts += map(str, losses)
     if kept := [one for one in case.stimuli if one.name not in {loss.name for loss in losses}]:
         is_inseparable = sum(repeating_share(one, case.timing, "volume") for one in kept) > _MOST
@@ -267,9 +265,9 @@ def _judge_responses(case: _Case, grounds: _Grounds) -> None:
             )
         )
     wave = "A slow wave of {:.0f} µV that repeats with each volume"
-    if case.slow_wave_uv > _SLOW_WAVE:
+    if left > _SLOW_WAVE and not case.stimuli:
         grounds.doubts.append(
-            f"{wave.format(case.slow_wave_uv)} is still in. It is artefact, unless stimuli kept "
+            f"{wave.format(left)} is still in. It is artefact, unless stimuli kept "
             "time with the scanner."
         )
     elif removed > _SLOW_WAVE and not case.stimuli:

@@ -1,15 +1,14 @@
 from ._annotate import MOVEMENT as MOVEMENT
 from ._annotate import annotate_movements as annotate_movements
 from ._artefact_model import ArtefactModel as ArtefactModel
+from ._artefact_model import read_artefact_model as read_artefact_model
+from ._artefact_model import stimuli_in as stimuli_in
 from ._bands import averaging_width as averaging_width
 from ._bands import bands_in_words as bands_in_words
 from ._bands import lost_bands as lost_bands
 from ._bands import upper_limit as upper_limit
 from ._correct import correct_gradient as correct_gradient
 from ._correct import correct_gradient_with_record as correct_gradient_with_record
-from ._correct import stimuli_in as stimuli_in
-from ._faults import KINDS as KINDS
-from ._faults import NO_MEASUREMENT as NO_MEASUREMENT
 from ._findings import LEAST_HZ as LEAST_HZ
 from ._findings import Findings as Findings
 from ._findings import after_a_filter as after_a_filter

@@ -13,11 +13,12 @@ from .._core import (
     check_raw,
     flagged_samples,
     last_time,
+    readable_raw,
     true_runs,
     voltage_picks,
 )
 from ..timing import ScannerTiming, confirm_timing, find_scanner_timing
-from ._judge import baseline
+from ._estimate import estimate_artefact
 from ._movement import around_breaks, find_jolts, joined, sensor_channels
 
 MOVEMENT = "head_movement"
@@ -75,7 +76,8 @@ def annotate_movements(
         unknown = np.vstack([unknown / sfreq, around_breaks(raw)])
         spans = joined(find_jolts(raw.get_data(sensors), sfreq, unknown))
     else:
-        fit = baseline(raw, sensors, timing, n_jobs, "still")
-        spans = fit.result.findings.movements
+        with mne.use_log_level("warning"):
+            loaded = readable_raw(raw)
+            spans = estimate_artefact(loaded, sensors, timing, (), n_jobs, is_auto=False).movements
     starts, stops = np.reshape(spans, (-1, 2)).T
     return Origin.of(raw).annotations(starts, np.minimum(stops, last_time(raw)) - starts, MOVEMENT)

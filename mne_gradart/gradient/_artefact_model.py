@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import TYPE_CHECKING, Any, Self
 
 import mne
@@ -9,6 +10,8 @@ import numpy as np
 
 from .._core import (
     Array,
+    Event,
+    Fault,
     Option,
     Verbose,
     check_n_jobs,
@@ -16,17 +19,28 @@ from .._core import (
     copy_annotations,
     keeping_the_reference,
     on_screen,
+    readable_raw,
     samples_of,
-    to_samples,
     voltage_picks,
     writable_raw,
 )
-from ..timing import Responses, ScannerTiming
-from ._correct import checked_timing, stimuli_in
-from ._findings import flag_result
-from ._judge import baseline
-from ._scans import Result
+from ..timing import (
+    Responses,
+    ScannerTiming,
+    Stimuli,
+    choose_stimuli,
+    confirm_timing,
+    find_scanner_timing,
+    recorded_events,
+)
+from ._channel import ChannelModel
+from ._estimate import Estimate, estimate_artefact
+from ._findings import Findings, flag_result
+from ._recipe import Recipe
 from ._step import Prefit
+from ._steps import correct
+from ._storage import read_archive, write_archive
+from .methods import Adaptive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,13 +52,13 @@ _STEEPER = 1.1  # times: subtracting another recording's artefact makes a signal
 class ArtefactModel:
     """This project's model of the gradient artefact, as :doc:`/model` describes it.
 
-    It is what `correct_gradient` subtracts when its method changes nothing.
+    `correct_gradient` fits and subtracts it before its method runs.
 
     Parameters
     ----------
     prefit : "auto" | "still"
-        ``"still"`` holds only the part that repeats. ``"auto"`` adds its change with the head's
-        movement, and any offset.
+        ``"still"`` holds only the part that repeats. ``"auto"`` adds its change with the
+        movement of the head and of each lead, and any offset.
 
     Attributes
     ----------
@@ -67,7 +81,7 @@ class ArtefactModel:
 
     def __init__(self, prefit: Prefit = "auto") -> None:
         self.prefit = _PREFIT.checked(prefit, "prefit")
-        self._result: Result | None = None
+        self._channels: dict[str, ChannelModel] = {}
 
     @mne.verbose
     def fit(
@@ -98,10 +112,26 @@ class ArtefactModel:
         check_n_jobs(n_jobs)
         indices, timing = voltage_picks(raw.info, picks), checked_timing(raw, timing, None, None)
         stimuli = stimuli_in(raw, timing, responses)
-        self._result = baseline(raw, indices, timing, n_jobs, self.prefit, stimuli).result
-        self.timing_, self.ch_names_ = timing, [raw.ch_names[index] for index in indices]
-        self._first_samp, self._meas_date = int(raw.first_samp), raw.info["meas_date"]
+        estimate = self._estimate(loaded := readable_raw(raw), indices, timing, stimuli, n_jobs)
+        recipe = Recipe(self.prefit, Adaptive(), (), False, stimuli)
+        _, self._findings, self._faults = correct(loaded, estimate, recipe, None, n_jobs, keep=True)
         return self
+
+    def _estimate(
+        self,
+        raw: mne.io.BaseRaw,
+        indices: Array,
+        timing: ScannerTiming,
+        stimuli: tuple[Stimuli, ...],
+        n_jobs: int | None,
+    ) -> Estimate:
+        """Fit a loaded recording, with arguments that are checked."""
+        is_auto = self.prefit == "auto"
+        estimate = estimate_artefact(raw, indices, timing, stimuli, n_jobs, is_auto=is_auto)
+        self._channels = {name: fit.model for name, fit in estimate.channels.items()}
+        self.timing_, self.ch_names_ = timing, list(self._channels)
+        self._first_samp, self._meas_date = int(raw.first_samp), _date_of(raw)
+        return estimate
 
     def predict(self, raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
         """The artefact, from the waveforms alone: no sample of `raw` is read.
@@ -115,12 +145,28 @@ class ArtefactModel:
         -------
         artefact : mne.io.Raw
             With the channels, times and annotations of `raw`. It is zero in channels that were
-            not fitted, and in a scan's samples that are missing or flat.
+            not fitted, and in samples that are missing or flat.
         """
-        start = self._start_of(raw)
-        data = np.array([self._artefact(name, start, start + raw.n_times) for name in raw.ch_names])
+        data = self._predicted(raw, variance=False)
         artefact = mne.io.RawArray(data, raw.info.copy(), raw.first_samp, verbose="error")
         return copy_annotations(raw, artefact)
+
+    def predict_variance(self, raw: mne.io.BaseRaw) -> Array:
+        """The variance of the error of `predict`, as far as the fit can know it.
+
+        It holds the EEG that has entered the waveforms, and the artefact that they have left.
+
+        Parameters
+        ----------
+        raw : mne.io.Raw
+            As in `predict`.
+
+        Returns
+        -------
+        variance : ndarray, shape (n_channels, n_times)
+            In volts squared. It is constant within a slice.
+        """
+        return self._predicted(raw, variance=True)
 
     @mne.verbose
     def apply(self, raw: mne.io.BaseRaw, *, verbose: Verbose = None) -> mne.io.BaseRaw:
@@ -144,9 +190,9 @@ class ArtefactModel:
             corrected, mne.pick_channels(raw.ch_names, self.ch_names_, ordered=False)
         ):
             for name, x in zip(raw.ch_names, samples_of(corrected), strict=True):
-                if (artefact := self._artefact(name, start, start + x.size)).any():
+                if (channel := self._fitted.get(name)) and channel.scans:
                     before = _steepness(x)
-                    x -= artefact
+                    channel.subtract(x, start)
                     is_steeper.append(_steepness(x) > _STEEPER * before)
         if sum(is_steeper) > len(is_steeper) / 2:
             raise ValueError(
@@ -156,10 +202,10 @@ class ArtefactModel:
         first, length = start / self.timing_.sfreq, raw.n_times / self.timing_.sfreq
         faults = [
             fault._replace(start=max(fault.start - first, 0), stop=min(fault.stop - first, length))
-            for fault in self._fitted.faults
+            for fault in self._faults
             if fault.channel in (None, *raw.ch_names) and fault.start - length < first < fault.stop
         ]
-        for text in flag_result(corrected, self._fitted.findings, faults):
+        for text in flag_result(corrected, self._findings, faults):
             mne.utils.warn(text)
         return corrected
 
@@ -177,32 +223,60 @@ class ArtefactModel:
         """
         from ._figure import draw_model
 
-        scans = zip(self._fitted.outcomes, self.timing_.scans, strict=True)
-        outcomes, scan = max(scans, key=lambda pair: pair[1].stop - pair[1].start)
-        fits = {name: outcome.fit for name, outcome in outcomes.items() if outcome.fit}
-        return on_screen(draw_model, fits, scan.gradients[0], self.timing_.sfreq, show=show)
+        fits = [(name, *scan) for name, one in self._fitted.items() for scan in one.scans]
+        start = max(fits, key=lambda one: one[2].tiles.n_times)[1] if fits else 0
+        longest = {name: fit for name, first, fit in fits if first == start}
+        return on_screen(draw_model, longest, start / self.timing_.sfreq, show=show)
+
+    def save(self, fname: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the fitted model to a file, which `read_artefact_model` opens.
+
+        Parameters
+        ----------
+        fname : path-like
+            The file. It is a NumPy archive, so its name best ends in ``.npz``.
+        overwrite : bool
+            Whether to replace a file of that name.
+        """
+        channels = self._fitted
+        header = {
+            "prefit": self.prefit,
+            "first_samp": self._first_samp,
+            "meas_date": self._meas_date,
+            "timing": self.timing_.to_dict(),
+            "findings": self._findings.to_dict(),
+            "faults": self._faults,
+        }
+        write_archive(fname, header, channels, overwrite=overwrite)
 
     def __repr__(self) -> str:
         state = "not fitted"
-        if self._result:
+        if self._channels:
             state = f"{len(self.ch_names_)} channels, {len(self.timing_.volume_onsets)} volumes"
         return f"<ArtefactModel | prefit {self.prefit}, {state}>"
 
     @property
-    def _fitted(self) -> Result:
-        if self._result is None:
+    def _fitted(self) -> dict[str, ChannelModel]:
+        if not self._channels:
             raise RuntimeError("This ArtefactModel is not fitted yet. Call fit(raw) first.")
-        return self._result
+        return self._channels
+
+    def _predicted(self, raw: mne.io.BaseRaw, *, variance: bool) -> Array:
+        start, data = self._start_of(raw), np.zeros((len(raw.ch_names), raw.n_times))
+        for name, row in zip(raw.ch_names, data, strict=True):
+            if channel := self._fitted.get(name):
+                row[:] = channel.predict(start, start + row.size, variance=variance)
+        return data
 
     def _start_of(self, raw: mne.io.BaseRaw) -> int:
         """The sample of the fitted recording at which `raw` begins."""
         check_raw(raw)
-        names = self._fitted.outcomes[0]
+        names = self._fitted
         start, timing = int(raw.first_samp) - self._first_samp, self.timing_
         differences = {
             f"is sampled at {raw.info['sfreq']:g} Hz, not {timing.sfreq:g}": raw.info["sfreq"]
             != timing.sfreq,
-            "has another measurement date": raw.info["meas_date"] != self._meas_date,
+            "has another measurement date": _date_of(raw) != self._meas_date,
             "reaches beyond its samples": not 0 <= start <= timing.n_times - raw.n_times,
             "has none of the fitted channels": not set(names) & set(raw.ch_names),
         }
@@ -214,23 +288,57 @@ class ArtefactModel:
                 )
         return start
 
-    def _artefact(self, name: str, start: int, stop: int) -> Array:
-        artefact, sfreq = np.zeros(stop - start), self.timing_.sfreq
-        for offset in self._fitted.offsets:
-            if offset.channel == name:
-                artefact += offset.predict(start, stop, sfreq)
-        for scan, outcomes in zip(self.timing_.scans, self._fitted.outcomes, strict=True):
-            span, core = (
-                to_samples(one, sfreq) for one in ((scan.start, scan.stop), scan.gradients)
-            )
-            low, high = max(start, span.start), min(stop, span.stop)
-            if low < high and (outcome := outcomes.get(name)) and outcome.fit:
-                artefact[low - start : high - start] += outcome.fit.predict(
-                    low - core.start, high - core.start
-                )
-                for first, last in np.maximum(outcome.spared + span.start - start, 0):
-                    artefact[first:last] = 0
-        return artefact
+
+def read_artefact_model(fname: str | os.PathLike[str]) -> ArtefactModel:
+    """Open what `ArtefactModel.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    model : ArtefactModel
+        It predicts and subtracts the artefact of the recording that it was fitted to.
+    """
+    header, channels = read_archive(fname)
+    model = ArtefactModel(header["prefit"])
+    model._channels, model.ch_names_ = channels, list(channels)
+    model.timing_ = ScannerTiming.from_dict(header["timing"])
+    model._first_samp, model._meas_date = header["first_samp"], header["meas_date"]
+    model._findings = Findings.from_dict(header["findings"])
+    model._faults = [Fault(*fault) for fault in header["faults"]]
+    return model
+
+
+def checked_timing(
+    raw: mne.io.BaseRaw, timing: ScannerTiming | None, event: Event, tr: float | None
+) -> ScannerTiming:
+    if timing is None:
+        return find_scanner_timing(raw, event=event, tr=tr)
+    if event is not None or tr is not None:
+        raise ValueError(
+            f"timing is given, so event={event!r} and tr={tr!r} would have no effect. Give them "
+            "to find_scanner_timing, or leave timing out."
+        )
+    confirm_timing(raw, timing)
+    return timing
+
+
+def stimuli_in(
+    raw: mne.io.BaseRaw, timing: ScannerTiming, responses: Responses
+) -> tuple[Stimuli, ...]:
+    stimuli = choose_stimuli(recorded_events(raw), timing, responses)
+    for one in stimuli:
+        mne.utils.logger.info(
+            "A response to %r is expected (%d events).", one.name, len(one.onsets)
+        )
+    return stimuli
+
+
+def _date_of(raw: mne.io.BaseRaw) -> str | None:
+    return raw.info["meas_date"] and raw.info["meas_date"].isoformat()
 
 
 def _steepness(x: Array) -> float:

@@ -21,23 +21,14 @@ from .._core import (
     voltage_picks,
     writable_raw,
 )
-from ..timing import (
-    Responses,
-    ScannerTiming,
-    Stimuli,
-    checked_responses,
-    choose_stimuli,
-    confirm_timing,
-    find_scanner_timing,
-    recorded_events,
-    scan_grid,
-)
+from ..timing import Responses, ScannerTiming, checked_responses, scan_grid
+from ._artefact_model import ArtefactModel, checked_timing, stimuli_in
 from ._findings import flag_result
 from ._recipe import Recipe
 from ._record import GradientRecord
 from ._reference import Reference
-from ._scans import correct_scans
 from ._step import Prefit
+from ._steps import correct
 from .cleanup import Cleanup
 from .methods import Method
 
@@ -96,8 +87,9 @@ def correct_gradient(
         Set the curve through the slices' means aside while the method runs, so that a movement's
         transient does not spread (Ferreira, 2020, section 8.3).
     responses : "auto" | str | list of str | None
-        The events whose brain responses are fitted with the artefact, and kept. ``"auto"`` takes
-        the annotations and stim codes that keep time with the volumes or slices. None takes none.
+        The events that the brain responds to. The prefit keeps most responses without them; they
+        decide where the scanner's own slow artefact repeats too. ``"auto"`` takes the annotations
+        and stim codes that keep time with the volumes or slices. None takes none.
     reference : mne.io.Raw | None
         EEG without scanning, for the steps that need it. By default, that in `raw`.
     copy : bool
@@ -127,8 +119,8 @@ def correct_gradient(
     Notes
     -----
     With the default prefit, this project's own fit does most of the work, and the method acts on
-    what it leaves. A response that keeps time with the scanner is kept only if its stimuli are
-    annotated. Where some of it may be lost even so, a warning says how much.
+    what it leaves. A response that keeps time with the scanner is kept. If its stimuli are
+    annotated and some of it may be lost even so, a warning says how much.
 
     References
     ----------
@@ -201,13 +193,14 @@ def correct_gradient_with_record(
     rest = Reference(raw, reference, timing, names, needy[0]) if needy else None
 
     corrected = writable_raw(raw, copy=copy, memmap=memmap)
+    model = ArtefactModel(recipe.prefit or "still")
+    estimate = model._estimate(corrected, indices, timing, recipe.stimuli, n_jobs)
     with keeping_the_reference(corrected, indices):
-        result = correct_scans(corrected, indices, timing, recipe, rest, n_jobs)
-    chosen, findings = result.chosen, result.findings
+        chosen, findings, faults = correct(corrected, estimate, recipe, rest, n_jobs)
     for by_channel in chosen:
         _log_choices(by_channel)
     mne.utils.logger.info("The EEG is usable up to %g Hz.", findings.usable_up_to)
-    warnings = flag_result(corrected, findings, result.faults) + _skipped_steps(chosen)
+    warnings = flag_result(corrected, findings, faults) + _skipped_steps(chosen)
     for text in warnings:
         mne.utils.warn(text)
     return corrected, GradientRecord(
@@ -222,31 +215,6 @@ def correct_gradient_with_record(
         findings=findings,
         stimuli=recipe.stimuli,
     )
-
-
-def checked_timing(
-    raw: mne.io.BaseRaw, timing: ScannerTiming | None, event: Event, tr: float | None
-) -> ScannerTiming:
-    if timing is None:
-        return find_scanner_timing(raw, event=event, tr=tr)
-    if event is not None or tr is not None:
-        raise ValueError(
-            f"timing is given, so event={event!r} and tr={tr!r} would have no effect. Give them "
-            "to find_scanner_timing, or leave timing out."
-        )
-    confirm_timing(raw, timing)
-    return timing
-
-
-def stimuli_in(
-    raw: mne.io.BaseRaw, timing: ScannerTiming, responses: Responses
-) -> tuple[Stimuli, ...]:
-    stimuli = choose_stimuli(recorded_events(raw), timing, responses)
-    for one in stimuli:
-        mne.utils.logger.info(
-            "A response to %r is expected (%d events).", one.name, len(one.onsets)
-        )
-    return stimuli
 
 
 def _log_choices(by_channel: dict[str, dict[str, Chosen]]) -> None:

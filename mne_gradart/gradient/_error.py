@@ -14,18 +14,16 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core import Array
-from .._signal import TINY, cached_blocks, decimate, median_row, segment_spectra
+from .._signal import TINY, decimate, median_row, segment_spectra
+from ..faults import DEAD
 from ..timing import Grid
-from ._faults import DEAD
 from ._step import FULL_RATE, HIGHEST
+from .model import CONTRAST, ScanFit
 
 HOP = 0.5  # seconds from one window of a second to the next
 SPOILT = 0.2  # of the EEG's power: a quarter, less a margin for the estimate
 _UNDER_EVENT = 0.02  # of a far larger event's power, such as a depth spike's, counts as the EEG's
 _BAND = (1.5, 68.0)  # Hz: the windows' own width makes this 1 to 70
-_BLOCK = 0.004  # seconds: short enough to tell the gradients' bursts from the lulls between
-_CONTRAST = 1.7  # by which EEG and muscle may be louder with the artefact than beside it, by chance
-_BEYOND_MUSCLE = 0.25  # of the artefact's power
 _STRONG = 0.01  # in power over the EEG, against the harmonic that stands highest
 _SPREAD = 30.0  # in power: how much more may be left of one harmonic than of the strong ones
 # In power. A task may make the fast EEG louder; a band that is far louder holds artefact, and so do
@@ -35,6 +33,7 @@ _FAST = 20.0  # Hz: below, the pulse and the brain's own rhythms wax and wane by
 _SHORTEST_OFF, _LONGEST_OFF = 2.0, 30.0  # seconds of a stretch without scanning
 _MAINS = (50, 60)  # Hz
 _MODULATED = 1e-3  # of a harmonic's power: the most that vibration and movement leave of it
+_NEGLIGIBLE = 0.02  # of the EEG's power
 _N_USUAL = 400  # windows that show the usual spectrum
 _N_SAMPLED = 40  # windows that show the artefact's spectrum
 
@@ -47,6 +46,45 @@ class Error:
     eeg: Array  # this and the next two are sums over the windows that count, by bin
     left: Array
     taken: Array
+
+    @property
+    def is_negligible(self) -> bool:
+        """Whether so little artefact is left, in every band, that no filter could gain by it."""
+        left, eeg = (
+            np.add.reduceat(x[1:], np.arange(0, x.size - 1, 30)) for x in (self.left, self.eeg)
+        )
+        return bool(np.all(left < _NEGLIGIBLE * eeg))
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What the model's fit has shown of a channel in a scan. The last three are by window."""
+
+    loud: Array  # the uncorrected power by bin
+    edge: float  # Hz from which the artefact is plainer than any rhythm
+    scanner_off: Array | float  # the usual power without scanning
+    unknown: Array  # whether samples are missing
+    misfit: Array  # the share of the artefact's power that is left in its bursts
+    variance: Array  # of the prediction, summed over the bins
+
+    @classmethod
+    def of(
+        cls, fit: ScanFit, first: int, loud: Array, scanner_off: Array | float, unknown: Array
+    ) -> Evidence:
+        """The fit's samples begin at the windows' sample `first`."""
+        tiles, hop = fit.tiles, round(HOP * fit.tiles.sfreq)
+        halves = ((tiles.middles + first) // hop).astype(int).clip(0, unknown.size - 1).ravel()
+        misfit, variance = (
+            np.convolve(
+                np.bincount(halves, np.ravel(x * tiles.whole * tiles.reach), unknown.size),
+                [0.5, 0.5],
+            )[:-1]
+            / hop
+            for x in (fit.misfit, fit.uncertainty())
+        )
+        return cls(
+            loud, tiles.sfreq / fit.seam, scanner_off, unknown, misfit, variance * (1e6 * hop) ** 2
+        )
 
 
 def power_by_window(x: Array, sfreq: float) -> Array:
@@ -90,39 +128,36 @@ def windows_over(stretches: Array, n_times: int, sfreq: float) -> Array:
 
 def estimate_error(
     remainder: Array,
-    artefact: Array,
-    corrected: Array,
+    evidence: Evidence,
     grid: Grid,
+    added: Array | None = None,
     *,
-    unknown: Array,
-    scanner_off: Array | float,
     flagged: Array | bool = True,
     trusted_below: float = 0.0,
 ) -> Error:
-    """`remainder` and `artefact` are the prefit's two parts of the samples that were `corrected`.
+    """That of the model's `remainder`, or of a correction that has `added` this to it.
 
-    `scanner_off` is the usual power without scanning. `unknown` windows have missing samples. The
-    spectra leave these out, and those that are both spoilt and `flagged`.
+    The spectra leave out the unknown windows, and those that are both spoilt and `flagged`.
     """
-    sfreq = grid.sfreq
+    sfreq, unknown = grid.sfreq, evidence.unknown
     spectra = _spectra_by_window(remainder, sfreq)
     power = np.abs(spectra) ** 2
     counted = ~unknown if not unknown.all() else unknown
     freqs = np.arange(power.shape[1])
-    loud = _artefact_spectrum(remainder, artefact, sfreq)[: freqs.size]
+    loud = evidence.loud[: freqs.size]
     span = 2 * int(np.clip(grid.slice_frequency / 2, 4, 15)) + 1
     between = loud <= scipy.ndimage.median_filter(loud, span, mode="nearest")
     usual = median_row(power[np.flatnonzero(counted)[:: counted.sum() // _N_USUAL + 1]])
     usual = usual / np.log(2) + TINY
     floor = _through(usual, between)
-    weights = _strong_bins(loud, floor, span)
+    weights = _strong_bins(loud * (freqs >= evidence.edge), floor, span) * (freqs >= evidence.edge)
     # A spike may fall on the gradients' bursts by chance, but has little where they are strongest.
-    by_phase = _depth_by_phase(remainder, artefact, sfreq)
+    by_phase = evidence.misfit
     at_most = np.maximum(power @ weights - usual @ weights, 0) / (loud @ weights) + np.median(
         by_phase
     )
     depth = np.maximum(
-        _depth_at_harmonics(power, loud, between, weights, _CONTRAST),
+        _depth_at_harmonics(power, loud, between, weights, CONTRAST),
         np.minimum(by_phase, at_most),
     )
 
@@ -138,8 +173,8 @@ def estimate_error(
     residual = np.maximum(power - eeg.astype(power.dtype), 0)
     np.minimum(residual, (_SPREAD * depth[:, None]).astype(power.dtype) * loud, out=residual)
     after, change = power, np.zeros_like(power)
-    if corrected is not remainder:
-        moved = _spectra_by_window(corrected - remainder, sfreq)
+    if added is not None:
+        moved = _spectra_by_window(added, sfreq)
         after, change = np.abs(spectra + moved) ** 2, np.abs(moved) ** 2
         change[:, freqs < trusted_below] = 0
     band = (freqs > _BAND[0]) & (freqs < _BAND[1])
@@ -147,7 +182,9 @@ def estimate_error(
     # What the prefit left counts twice: only its part near the harmonics can be told from EEG.
     kept = np.clip(after[:, band] - eeg[band], 0, residual[:, band])
     wanted = np.maximum(eeg[band].sum(), _UNDER_EVENT * (power - residual)[:, band].sum(axis=1))
-    by_window = np.where(unknown, np.nan, (left + taken + kept).sum(axis=1) / wanted)
+    by_window = np.where(
+        unknown, np.nan, ((left + taken + kept).sum(axis=1) + evidence.variance) / wanted
+    )
 
     sound = counted & ~((by_window > SPOILT) & flagged)
     counted = sound if sound.mean() > 0.25 else counted
@@ -156,7 +193,7 @@ def estimate_error(
     )
     residual = np.maximum(residual, residual_of(mean))
     # The EEG is no louder than the uncorrected signal, nor much louder than with the scanner off.
-    most = _LOUDER * np.fmin(loud, scanner_off)
+    most = _LOUDER * np.fmin(loud, evidence.scanner_off)
     is_fast = freqs >= _FAST
     beyond = scipy.ndimage.binary_propagation(
         scipy.ndimage.binary_erosion(
@@ -180,13 +217,12 @@ def _left_and_taken(after: Array, change: Array, residual: Array, eeg: Array) ->
     return error * (after >= eeg), error * (after < eeg)
 
 
-def _artefact_spectrum(remainder: Array, artefact: Array, sfreq: float) -> Array:
+def artefact_spectrum(x: Array, sfreq: float) -> Array:
     """From the uncorrected samples, which hold it even if the timing is wrong."""
     hop = round(HOP * sfreq)
-    if remainder.size < 2 * hop:
-        return power_by_window(remainder + artefact, sfreq).mean(axis=0) + TINY
-    starts = np.linspace(0, remainder.size - 2 * hop, _N_SAMPLED).astype(int)
-    rows = sum(sliding_window_view(x, 2 * hop)[starts] for x in (remainder, artefact))
+    if x.size < 2 * hop:
+        return power_by_window(x, sfreq).mean(axis=0) + TINY
+    rows = sliding_window_view(x, 2 * hop)[np.linspace(0, x.size - 2 * hop, _N_SAMPLED).astype(int)]
     return np.mean(np.square(1e6 * np.abs(segment_spectra(np.ravel(rows), hop)[::2])), 0) + TINY
 
 
@@ -212,29 +248,3 @@ def _depth_at_harmonics(
         weights * side / (np.sum(side[weights > 0]) + TINY) for side in (~between, between)
     )
     return np.maximum(power @ at - margin * power @ beside, 0) / (loud @ at + TINY)
-
-
-def _depth_by_phase(remainder: Array, artefact: Array, sfreq: float) -> Array:
-    """For each window, the share of the artefact's power that shows in its bursts alone."""
-    hop = round(HOP * sfreq)
-    n_blocks = max(min(round(HOP / _BLOCK), hop // 2), 1)
-    left, bursts = (_slope_power(x, hop, n_blocks) for x in (remainder, artefact))
-    n_quiet = max(n_blocks // 2, 1)
-    is_quiet = bursts <= np.sort(bursts)[:, n_quiet - 1, None]
-    quiet = np.einsum("wb,wb->w", left, is_quiet) / is_quiet.sum(axis=1)
-    whole = np.quantile(bursts.mean(axis=1), 0.75) + TINY
-    beside = np.minimum(_CONTRAST * quiet, _BEYOND_MUSCLE * whole)
-    return np.maximum(left.mean(axis=1) - beside, 0) / whole
-
-
-def _slope_power(x: Array, hop: int, n_blocks: int) -> Array:
-    """Shape (n_windows, 2 * n_blocks)."""
-    width, count = hop // n_blocks, -(-x.size // hop)
-    power = np.zeros((count + 2, n_blocks), np.float32)
-    for run in cached_blocks((count, hop)):
-        some = x[max(run.start * hop - 1, 0) : run.stop * hop]
-        slopes, skip = np.zeros(power[1:-1][run].shape[0] * hop, np.float32), int(not run.start)
-        np.subtract(some[1:], some[:-1], out=slopes[skip:][: some.size - 1], casting="same_kind")
-        blocks = np.square(slopes, out=slopes).reshape(-1, hop)[:, : n_blocks * width]
-        power[1:-1][run] = blocks.reshape(-1, n_blocks, width) @ np.ones(width, np.float32)
-    return np.hstack([power[:-1], power[1:]])

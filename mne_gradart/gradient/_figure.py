@@ -7,47 +7,46 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._core import BLUE, GREEN, GREY, ORANGE
-from .model import ChannelFit
+from .model import ScanFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_SIGNALS, _MOST_NAMES, _MOST_SLICES = 4, 32, 2000
+_MOST_SIGNALS, _MOST_NAMES, _MOST_VOLUMES = 4, 32, 60
 
 
-def draw_model(figure: Figure, fits: dict[str, ChannelFit], start: float, sfreq: float) -> None:
+def draw_model(figure: Figure, fits: dict[str, ScanFit], start: float) -> None:
     axes = figure.subplot_mosaic([["slice", "movement"], ["sizes", "sizes"]])
     sizes = []
     for fit in fits.values():
-        term = fit.slices
-        some = slice(None, None, len(term.regressors.epochs) // _MOST_SLICES + 1)
-        whole = term.rows(some)
-        still = term.rows(some, moving=False)
-        mean = still.mean(axis=0)
-        axes["slice"].plot(
-            1e3 * np.arange(mean.size) / sfreq, 1e3 * mean, color=BLUE, lw=0.5, alpha=0.6
-        )
-        volumes = fit.volumes.rows(slice(8)) if fit.volumes else np.zeros(1)
-        sizes.append([1e6 * x.std() for x in (mean, still - mean, whole - still, volumes)])
+        tiles = fit.tiles
+        some = slice(None, None, len(tiles.starts) // _MOST_VOLUMES + 1)
+        rows = np.zeros((2, *tiles.starts[some].shape, tiles.length), np.float32)
+        for term in fit.terms:
+            term.add_to(rows[int(len(term.waveforms) > 1)], some)
+        slices = rows[0][tiles.slices[some]]
+        mean, times = slices.mean(axis=0), 1e3 * np.arange(tiles.length) / tiles.sfreq
+        axes["slice"].plot(times, 1e3 * mean, color=BLUE, lw=0.5, alpha=0.6)
+        error = np.sqrt(fit.uncertainty()[tiles.slices].mean())
+        sizes.append(1e6 * np.array([mean.std(), np.std(slices - mean), rows[1].std(), error]))
     axes["slice"].set(title="The mean slice of each channel", xlabel="Time (ms)", ylabel="mV")
 
     signals = np.empty((0, 0))
     if fits:
-        signals = term.regressors.movement.T[:_MOST_SIGNALS]
+        signals = fit.movement[tiles.slices].T[:_MOST_SIGNALS]
+        times = start + tiles.middles[tiles.slices] / tiles.sfreq
         for number, signal in enumerate(signals):
-            times = start + term.regressors.epochs.onsets / sfreq
-            axes["movement"].plot(
-                times, 0.45 * signal / np.abs(signal).max() + number + 1, color=ORANGE, lw=0.7
-            )
+            height = 0.45 * signal / (np.abs(signal).max() or 1)
+            axes["movement"].plot(times, height + number + 1, color=ORANGE, lw=0.7)
     axes["movement"].set(
         title="The strongest movement signals" if len(signals) else "No movement was fitted",
         xlabel="Time (s)",
         yticks=np.arange(len(signals)) + 1,
     )
 
-    labels = "Mean slice", "Lag and patterns", "Movement", "Volume"
+    labels = "Mean slice", "Lag, patterns, movement", "Slots", "Expected error"
     for size, label, colour, marker in zip(
-        np.transpose(sizes), labels, (BLUE, GREY, ORANGE, GREEN), "os^v", strict=False
+        np.transpose(sizes), labels, (BLUE, ORANGE, GREEN, GREY), "os^v", strict=False
     ):
         axes["sizes"].semilogy(
             np.where(size > 1e-3, size, np.nan), marker, color=colour, label=label

@@ -11,10 +11,10 @@ import mne
 import numpy as np
 
 from .._core import Array, Fault, flag_faults, true_runs
+from ..faults import CAUSES, KINDS, as_faults
 from ..timing import ScannerTiming
 from ._bands import Band, averaging_width, bands_in_words, lost_bands, upper_limit
 from ._error import HOP, SPOILT, Error
-from ._faults import CAUSES, KINDS, as_faults
 from ._responses import Loss
 
 _SPOILT_ALONE = 1.0  # of the EEG's power: one channel's estimate is rougher than the median's
@@ -54,7 +54,9 @@ class Findings:
     weak_channels : dict
         The channels that lack one of the usual bands which the others have, each with its limit.
     slow_wave_uv : float
-        From peak to peak, the slow wave that the fit took to be artefact of the volumes.
+        From peak to peak, the slow wave of the volumes that the fit removed as artefact.
+    kept_wave_uv : float
+        The same for a wave that it kept, because it may be a response of the brain.
     """
 
     usable_up_to: float
@@ -67,6 +69,7 @@ class Findings:
     lost_bands: list[Band] = field(default_factory=list)
     weak_channels: dict[str, str] = field(default_factory=dict)
     slow_wave_uv: float = 0.0
+    kept_wave_uv: float = 0.0
     # Never saved: by channel and hertz, the artefact left and the EEG taken, over the EEG.
     _shares: Mapping[str, Array] = field(default_factory=dict, repr=False, compare=False)
 

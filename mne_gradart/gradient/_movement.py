@@ -12,9 +12,9 @@ import mne
 import numpy as np
 import scipy
 
-from .._core import BRAIN_TYPES, Array, find_breaks, good_eeg, merge_spans, samples_of, true_runs
-from .._signal import TINY, cached_blocks
-from ..timing import Grid, Scan
+from .._core import BRAIN_TYPES, Array, find_breaks, good_eeg, merge_spans, true_runs
+from .._signal import TINY
+from ..timing import Scan, ScannerTiming, scan_grid
 
 _MOST_SENSORS = 16  # channels: a head has only six ways to move
 _ON_THE_HEAD = (*BRAIN_TYPES, "eog")
@@ -23,6 +23,7 @@ _ABRUPT = 0.004  # of the artefact: breathing and the heartbeat change it by a f
 _RARE = 4.0  # times the usual change
 _JOLT_RATE = 50.0  # Hz at which the EEG is searched
 _JOLT = 3.5  # times the power that the EEG and the pulse artefact reach a fifth of the time
+_SETTLING = 0.5  # seconds around untimed artefact or a scan's end in which the EEG may jump
 _ONE_MOVEMENT = 0.5  # seconds between two signs of the same movement
 
 
@@ -32,35 +33,47 @@ def sensor_channels(info: mne.Info, picks: Array, most: int = _MOST_SENSORS) -> 
     return pool[np.unique(np.linspace(0, len(pool) - 1, most).astype(int))]
 
 
-def head_samples(raw: mne.io.BaseRaw, picks: Array) -> list[Array]:
-    """Those of the sensors that lie on the head: a heartbeat or a breath is no jolt."""
-    sensors = sensor_channels(raw.info, picks)
-    kinds = zip(sensors, raw.get_channel_types(sensors), strict=True)
-    return [samples_of(raw)[index] for index, kind in kinds if kind in _ON_THE_HEAD]
+def on_the_head(raw: mne.io.BaseRaw, names: Sequence[str]) -> list[str]:
+    """A heartbeat or a breath is no jolt."""
+    kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    return [name for name in names if kinds[name] in _ON_THE_HEAD]
 
 
-def artefact_gains(remainder: Array, artefact: Array, grid: Grid) -> Array:
-    """For each slice, the fraction of the repeating `artefact` that the `remainder` holds."""
-    starts = np.clip(grid.slices.starts, 0, artefact.size - 2)
-    stops, (shared, own) = np.r_[starts[1:], artefact.size - 1], np.empty((2, starts.size))
-    for block in cached_blocks((starts.size, grid.slices.length)):
-        span = slice(starts[block][0], max(stops[block][-1], starts[block][-1] + 1) + 1)
-        at, slopes = starts[block] - span.start, np.diff(artefact[span])
-        shared[block] = np.add.reduceat(np.diff(remainder[span]) * slopes, at)
-        own[block] = np.add.reduceat(slopes * slopes, at)
-    gains = shared / np.maximum(own, 0.25 * np.median(own) + TINY)
-    # The outermost slices lack a neighbour's ringing.
-    return np.pad(gains[2:-2], 2, "edge") if gains.size > 4 else gains
+def find_movements(
+    raw: mne.io.BaseRaw,
+    timing: ScannerTiming,
+    gains: Sequence[Sequence[Array]],
+    traces: Sequence[Array],
+    rate: float,
+) -> tuple[list[tuple[float, float]], list[float | None]]:
+    """The abrupt movements, and by how many percent the artefact changes in each volume.
+
+    `gains` are by scan and sensor. The `traces` are the sensors' corrected signals, at this `rate`.
+    """
+    scans = [scan.gradients for scan in timing.scans]
+    moved = [
+        _read_gains(own, scan, timing.sfreq) for own, scan in zip(gains, timing.scans, strict=True)
+    ]
+    ends = [(at, at) for scan in scans for at in scan]
+    unknown = np.reshape([*timing.untimed, *ends], (-1, 2)) + np.array([-_SETTLING, _SETTLING])
+    jolts = find_jolts(traces, rate, np.vstack([unknown, around_breaks(raw)]))
+    changes = np.vstack([spans for spans, _ in moved])
+    sizes = np.concatenate([sizes for _, sizes in moved]).round(4).tolist()
+    spans = np.vstack([_borne_out(jolts, changes, scans), changes])
+    return joined(spans), [size if np.isfinite(size) else None for size in sizes]
 
 
-def read_gains(gains: Sequence[Array], scan: Scan, grid: Grid) -> tuple[Array, Array]:
+def _read_gains(gains: Sequence[Array], scan: Scan, sfreq: float) -> tuple[Array, Array]:
     """The abrupt movements in seconds, shape (n, 2), and each volume's change in percent."""
     if not gains:
         return np.empty((0, 2)), np.full(scan.n_volumes, np.nan)
+    grid = scan_grid(scan, sfreq)
+    # The outermost slices lack a neighbour's ringing.
+    rows = np.array([np.pad(x[2:-2], 2, "edge") if x.size > 4 else x for x in gains])
     times = scan.gradients[0] + (grid.slices.onsets + grid.slice_period / 2) / grid.sfreq
     width = max(round(_QUICK * grid.slice_frequency), 1)
     # The median passes over a single slice that a spike or a fault has hit.
-    level = scipy.ndimage.median_filter(np.array(gains), (1, width // 2 * 2 + 1), mode="nearest")
+    level = scipy.ndimage.median_filter(rows, (1, width // 2 * 2 + 1), mode="nearest")
     padded = np.pad(level, ((0, 0), (width // 2, width - width // 2)), "edge")
     speed = np.median(np.abs(padded[:, width:] - padded[:, :-width]), axis=0)
     runs = true_runs(speed > max(_ABRUPT, _RARE * np.median(speed)))
@@ -100,7 +113,7 @@ def find_jolts(rows: Sequence[Array], sfreq: float, unknown: Array) -> Array:
     return true_runs(np.median(levels, axis=0) > _JOLT) / rate if levels else np.empty((0, 2))
 
 
-def borne_out(jolts: Array, changes: Array, scans: Sequence[tuple[float, float]]) -> Array:
+def _borne_out(jolts: Array, changes: Array, scans: Sequence[tuple[float, float]]) -> Array:
     """In a scan, a jolt that leaves the artefact as it was is the brain's or a stimulator's."""
 
     def overlap(spans: Array, margin: float) -> Array:

@@ -9,9 +9,8 @@ import numpy as np
 import scipy
 
 from .._core import Array, covered, to_samples, true_runs
-from .._signal import TINY, Epochs, cosine_transform, decimate
+from .._signal import TINY, Epochs, decimate
 from ..timing import Scan, ScannerTiming, Stimuli, repeating_share
-from .model import SLOW_RESPONSE, ChannelFit
 
 _WINDOW = np.array([-0.15, 1.0])  # seconds around a stimulus in which the brain responds
 _NEARLY_ALL = 0.8  # of a scan
@@ -66,14 +65,14 @@ def response_windows(stimuli: Sequence[Stimuli], scan: Scan, sfreq: float) -> Ar
 
 
 def shares_taken(
-    before: Array, after: Array, stimuli: Sequence[Stimuli], scan: Scan, sfreq: float
+    before: Array, change: Array, stimuli: Sequence[Stimuli], scan: Scan, sfreq: float
 ) -> dict[str, float]:
-    """How much of each mean response the scan's samples `after` a step lack."""
-    if not stimuli or after is before:
+    """How much of each mean response in a scan's samples is taken by adding `change` to them."""
+    if not stimuli or not change.any():
         return {}
     factor = max(int(sfreq / _RATE), 1)
     rate, shares = sfreq / factor, {}
-    slow = [decimate(x, factor) for x in (before, after)]
+    slow = [decimate(x, factor) for x in (before, -change)]
     for one in stimuli:
         # A lasting stimulus counts once in each volume.
         times = [
@@ -83,10 +82,10 @@ def shares_taken(
         onsets = np.round((np.concatenate([[], *times]) - scan.start) * rate)
         epochs = Epochs(onsets, round(_WINDOW[1] * rate), slow[0].size)
         if onsets.size and (count := epochs.whole.sum()) > 1:
-            was, now = (scipy.signal.detrend(epochs.cut(x)[epochs.whole]) for x in slow)
+            was, lost = (scipy.signal.detrend(epochs.cut(x)[epochs.whole]) for x in slow)
             mean = was.mean(axis=0)
             # Each trial against the others, so that removing its noise counts for nothing.
-            taken = np.sum((was - now) * (count * mean - was)) / (count * (count - 1))
+            taken = np.sum(lost * (count * mean - was)) / (count * (count - 1))
             shares[one.name] = float(np.clip(taken / (mean @ mean + TINY), 0, 1))
     return shares
 
@@ -97,7 +96,7 @@ def find_losses(
     doubts: Iterable[float],
     taken: Iterable[Mapping[str, float]],
 ) -> list[Loss]:
-    """`doubts` and `taken` have an item for each judging channel in each scan."""
+    """`doubts` and `taken` have an item for each judging channel and scan."""
     doubt, taken = float(np.quantile([*doubts] or [0], 0.75)), list(taken)
     windows = [response_windows(stimuli, scan, timing.sfreq) for scan in timing.scans]
     seconds = sum(np.diff(one).sum() for one in windows) / timing.sfreq
@@ -114,14 +113,3 @@ def find_losses(
         if share > _NOTICEABLE:
             losses.append(Loss(one.name, round(share, 2), max(shares, key=shares.__getitem__)))
     return losses
-
-
-def slow_wave(fit: ChannelFit | None, sfreq: float) -> Array | None:
-    """The slow part of the mean volume's term, where an unannotated response would have gone."""
-    if fit is None or fit.volumes is None:
-        return None
-    spectrum = cosine_transform(
-        fit.volumes.regressors.values().mean(axis=0) @ fit.volumes.waveforms
-    )
-    freqs = np.arange(spectrum.size) * sfreq / (2 * spectrum.size)
-    return cosine_transform(spectrum * np.interp(freqs, SLOW_RESPONSE, (1, 0)), inverse=True)

@@ -28,7 +28,7 @@ class Account:
     def values(self) -> dict[str, Any]:
         """The parameters as they took effect: a value, or the least and the greatest."""
         given = self.step.to_dict()["parameters"]
-        used = {key: self._numbers(key) for key in [*given, "n_own_courses"]}
+        used = {key: self._numbers(key) for key in given}
         was_chosen = {key for scans in self.acted for chosen in scans for key in chosen}
         return given | {key: value_range(used[key]) for key in used if key in was_chosen}
 
@@ -70,6 +70,15 @@ def n_fitted(records: Sequence[GradientRecord]) -> int:
     """The number of channels that had an artefact to fit: a flat one has none."""
     return sum(
         any(scan[name] for scan in record.chosen) for record in records for name in record.channels
+    )
+
+
+def n_with_own_movement(records: Sequence[GradientRecord]) -> int:
+    """The number of channels whose own modulation was fitted. Version 0.3 had it in its method."""
+    return sum(
+        any(step.get("n_own_courses") for scan in record.chosen for step in scan[name].values())
+        for record in records
+        for name in record.channels
     )
 
 

@@ -7,7 +7,7 @@ import scipy
 
 from .._core import Array
 from .._signal import TINY, cosine_transform, wiener_gain
-from ..gradient.model import CLEAR, SIGNIFICANT, kept_cosines, patterns_in, shrink_slices
+from ..gradient.model import CLEAR, SIGNIFICANT, Noise, Split, kept_cosines, patterns_in, shrink
 from ._slots import Slots
 
 _ORDERS = np.arange(1, 4)  # of the aliases: each turns this often as the lag grows by a sample
@@ -41,6 +41,7 @@ class Terms:
         self._cross = np.zeros((len(slots), n_regressors))
         self._gram = np.zeros((n_regressors + 1, n_regressors + 1))  # with the constant first
         self._staleness = np.zeros(n_channels)
+        self._split = Split(slots.width, slots.sfreq)
 
     def rows(self, slot: int, regressors: Array) -> Array:
         if not self.slots.is_slice[slot]:
@@ -82,7 +83,7 @@ class Terms:
     def fit(self, channel: int) -> None:
         """As offline: orthonormal regressors, each waveform shrunk to what stands above the EEG."""
         is_slice, noise = self.slots.is_slice, self.noise[channel].astype(float)
-        counts, sfreq = self._counts + TINY, self.slots.sfreq
+        counts, n_slow = self._counts + TINY, len(self._split.shapes)
         own = self._own_sums[:, channel] / counts[:, None]
         means, weights = own[is_slice], counts[is_slice]
         cross = self._cross[is_slice]
@@ -100,13 +101,16 @@ class Terms:
         level = means - (usual - overall) @ by_regressor @ clear
         n_volumes = float(np.median(weights))
         white = (level - weights @ level / weights.sum()) / np.sqrt(noise / n_volumes)
-        design = np.c_[np.full(len(weights), _SURE), patterns_in(white, n_volumes, sfreq)]
+        design = np.c_[np.full(len(weights), _SURE), patterns_in(white[:, n_slow:], n_volumes)]
         by_slot = _orthonormal(design, design.T * weights @ design)
 
         spectra = np.vstack([by_slot.T * weights @ level, varying])
-        departures = np.tile(np.sqrt(noise), (1, len(spectra), 1))
-        departures[0, design.shape[1] :, :2] *= _LASTING
-        spectra = cosine_transform(shrink_slices(spectra, departures, sfreq))
+        noises = np.tile(noise, (len(spectra), 1))
+        noises[design.shape[1] :, :2] *= _LASTING**2
+        slow_noise = noises[1:] @ cosine_transform(self._split.shapes).T ** 2
+        parts = self._split(cosine_transform(spectra[1:], inverse=True))
+        kept = shrink(*parts, Noise(noise, slow_noise, np.eye(n_slow)), self._split)[0]
+        spectra[1:] = cosine_transform(kept)
         shared = by_regressor @ spectra[design.shape[1] :]
 
         # The volumes' term is what is left in each slot. Between slices, all share one level.

@@ -12,6 +12,7 @@ from ._find import latest_scan as latest_scan
 from ._from_markers import timing_from_markers as timing_from_markers
 from ._grid import Grid as Grid
 from ._grid import scan_grid as scan_grid
+from ._grid import scan_samples as scan_samples
 from ._markers import recorded_events as recorded_events
 from ._model import TR_LIMITS as TR_LIMITS
 from ._model import Scan as Scan

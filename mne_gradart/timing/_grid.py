@@ -63,21 +63,6 @@ class Grid(Remembering):
         """Whether the slices fail to repeat evenly across volumes."""
         return abs(self.volume_period - self.n_slices * self.slice_period) > 0.05
 
-    def decimated(self, step: int) -> Grid:
-        """The grid of every `step`-th sample."""
-        n_times = -(-self.n_times // step)
-
-        def build() -> Grid:
-            slices, volumes = (
-                Epochs(one.onsets / step, -(-one.length // step), n_times)
-                for one in (self.slices, self.volumes)
-            )
-            spans = ("sfreq", "slice_offsets", "slice_period", "volume_period")
-            scaled = {name: getattr(self, name) / step for name in spans}
-            return replace(self, n_times=n_times, slices=slices, volumes=volumes, **scaled)
-
-        return self if step == 1 else self.remember(("decimated", step), build)
-
     def epochs(self, per: str) -> Epochs:
         """The epochs for ``"slice"`` or ``"volume"``."""
         return self.slices if per == "slice" else self.volumes
@@ -85,6 +70,12 @@ class Grid(Remembering):
     def period(self, per: str) -> float:
         """The period, in samples, for ``"slice"`` or ``"volume"``."""
         return self.slice_period if per == "slice" else self.volume_period
+
+
+def scan_samples(scan: Scan, sfreq: float) -> tuple[slice, slice]:
+    """The samples of a scan with its margins, and those among them in which the gradients ran."""
+    span, gradients = to_samples((scan.start, scan.stop), sfreq), to_samples(scan.gradients, sfreq)
+    return span, slice(gradients.start - span.start, gradients.stop - span.start)
 
 
 def scan_grid(scan: Scan, sfreq: float) -> Grid:

@@ -9,7 +9,7 @@ from edits import rebuilt, small
 from warned import warns
 
 from mne_gradart import ScannerTiming, correct_gradient, evaluate_correction, find_scanner_timing
-from mne_gradart.gradient._slips import find_slips
+from mne_gradart.faults._slips import find_slips
 from mne_gradart.pipeline import Settings, run_pipeline
 
 SFREQ = 2000

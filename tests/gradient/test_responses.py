@@ -74,14 +74,14 @@ def test_the_response_survives_at_any_phase_and_rate(seed):
 def test_names_or_none_override_the_search(locked, timing, responses):
     corrected, record = correct_gradient_with_record(locked.raw, timing=timing, responses=responses)
     assert [one.name for one in record.stimuli] == ([STIMULUS] if responses else [])
-    assert locked.error(corrected).max() < 0.1 if responses else locked.error(corrected).min() > 0.6
+    assert locked.error(corrected).max() < 0.1
     assert GradientRecord.from_dict(record.to_dict()).stimuli == record.stimuli
 
 
 def test_the_model_alone_keeps_it_too(locked, timing):
-    kept, lost = (ArtefactModel().fit(locked.raw, timing, None, one) for one in ("auto", None))
-    assert locked.error(kept.apply(locked.raw)).max() < 0.1
-    assert locked.error(lost.apply(locked.raw)).min() > 0.6
+    for responses in ("auto", None):
+        model = ArtefactModel().fit(locked.raw, timing, None, responses)
+        assert locked.error(model.apply(locked.raw)).max() < 0.1
 
 
 @pytest.mark.parametrize("method", ["aas", "fastr", "sinusoids", "adaptive"])

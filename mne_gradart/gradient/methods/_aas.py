@@ -8,13 +8,12 @@ from typing import ClassVar, Literal
 from ..._core import Array, Chosen, option
 from ..._signal import slow_part
 from .._step import Context
-from ..published import average_template
-from ._base import PublishedMethod
-from ._template import sliding_template
+from ._base import Method
+from ._template import Upsampled, templates
 
 
 @dataclass(frozen=True)
-class AAS(PublishedMethod):
+class AAS(Method):
     """Subtract from each volume, or each slice, the mean of those around it.
 
     The method is that of Allen et al. (2000). Volumes are aligned to a fraction of a sample, and
@@ -59,21 +58,12 @@ class AAS(PublishedMethod):
     )
     n_iterations: int = option(1, "times the average is applied", int, minimum=1, maximum=1000)
 
-    @property
-    def _spares_lines(self) -> bool:
-        return True
-
-    def _on_raw_signal(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        template = average_template(x, context.grid, self.per, self.window, self.n_iterations)
-        return x - template, self._chosen(context)
-
-    def _after_model(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        epochs, fast = (
-            context.grid.epochs(self.per),
-            x - slow_part(x, context.grid.period(self.per)),
-        )
-        rows = sliding_template(fast, epochs, self.window, n_iterations=self.n_iterations)
-        return x - epochs.paste(rows), self._chosen(context)
-
-    def _chosen(self, context: Context) -> Chosen:
-        return {"window": min(self.window, int(context.grid.epochs(self.per).whole.sum()))}
+    def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        grid, is_raw = context.grid, not context.prefit
+        fine = Upsampled(grid, self.per, is_raw=is_raw)
+        rows = fine.cut(x.astype(float) if is_raw else x - slow_part(x, grid.period(self.per)))
+        if is_raw:
+            rows -= rows.mean(axis=1, keepdims=True)
+        whole, n_iterations = fine.epochs.whole, self.n_iterations
+        rows = templates(rows, whole, self.window, n_iterations=n_iterations, robust=not is_raw)
+        return x - fine.paste(rows), {"window": min(self.window, int(whole.sum()))}

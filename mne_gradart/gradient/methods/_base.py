@@ -2,17 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self
 
-from ..._core import Array, Chosen
-from ...timing import Grid
-from .._step import ChannelStep, Context
-from ..model import channel_scores, movement_signals
-
-# Calls a function on (remainder, stationary artefact) of one channel after another.
-Survey: TypeAlias = Callable[[Callable[[Array, Array], Array]], list[Array]]
+from ..._core import Chosen
+from .._step import ChannelStep
 
 
 class _KnowsWhatWasGiven(ChannelStep):
@@ -36,10 +30,12 @@ class Method(_KnowsWhatWasGiven):
     _published: ClassVar[dict[str, Any]] = {}
     _published_departures: ClassVar[tuple[str, ...]] = ()  # those that remain with prefit=None
 
-    @property
-    def _spares_lines(self) -> bool:
-        """Whether lines are set aside while it runs. A user's filter may be meant for them."""
-        return False
+    # Whether what the prefit has left of the mean volume, such as a response, is set aside.
+    _spares_repeats: ClassVar = False
+
+    def _when_idle(self, *, is_clean: bool) -> Chosen | None:
+        """Its record if it would change nothing, given whether the prefit's result `is_clean`."""
+        return None
 
     def as_published(self) -> Self:
         """The method as it runs with ``prefit=None``: what was not given has the paper's value."""
@@ -53,27 +49,3 @@ class Method(_KnowsWhatWasGiven):
 
     def departures(self, published: bool = False) -> tuple[str, ...]:
         return self._published_departures if published else self._departures
-
-    def find_courses(self, survey: Survey, grid: Grid) -> tuple[Array | None, Chosen]:
-        """The movement signals for ``prefit="auto"``, shape (n_slice_epochs, n), and their record.
-
-        They are fitted to each channel along with the repeating artefact, with a ridge of 1: a
-        signal whose sum of squares is s has s / (s + 1) of its full effect.
-        """
-        scores = survey(lambda remainder, artefact: channel_scores(remainder, artefact, grid))
-        signals = movement_signals(scores, grid)
-        return (signals if signals.size else None), {"n_courses": signals.shape[1]}
-
-
-@dataclass(frozen=True)
-class PublishedMethod(Method):
-    """A method from the literature: its paper's algorithm, and a form that follows the model."""
-
-    def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        return (self._after_model if context.prefit else self._on_raw_signal)(x, context)
-
-    def _on_raw_signal(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        raise NotImplementedError
-
-    def _after_model(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        raise NotImplementedError

@@ -7,19 +7,22 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
+import scipy
 
 from ..._core import Array, Auto, Chosen, option
 from ..._signal import TINY, slow_part
 from ...timing import Grid
 from .._step import Context
 from ..cleanup import ANC, OBS, Cleanup, Lowpass
-from ..published import fastr_artefact
-from ._base import PublishedMethod
-from ._template import sliding_template
+from ._base import Method
+from ._basis_set import fit_basis_sets
+from ._template import Upsampled, templates
+
+_HIGHPASS = 1.0  # Hz
 
 
 @dataclass(frozen=True)
-class FASTR(PublishedMethod):
+class FASTR(Method):
     """A scaled local template, then an optimal basis set for what it leaves (Niazy et al., 2005).
 
     Parameters
@@ -67,10 +70,6 @@ class FASTR(PublishedMethod):
     lowpass: float | None = option(None, "low-pass in Hz", float, minimum=1, choices=(None,))
     anc: bool = option(False, "finish with adaptive noise cancellation", bool)
 
-    @property
-    def _spares_lines(self) -> bool:
-        return True
-
     def _later_steps(self) -> list[Cleanup]:
         steps: list[Cleanup] = [OBS(n_components=self.n_components, per=self.per)]
         steps += [] if self.lowpass is None else [Lowpass(cutoff=self.lowpass)]
@@ -89,41 +88,46 @@ class FASTR(PublishedMethod):
             clauses.append("a component was removed if aligning the slices doubled its variance")
         return (*clauses, *(ANC().departures() if self.anc else ()))
 
-    def _after_model(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        cleaned = x - self._local_template(x, context)
+    def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        grid, is_raw = context.grid, not context.prefit
+        # To a thousandth, so that the timing's last digits cannot add an epoch to the spacing.
+        stride = math.ceil(self.spacing * grid.sfreq / grid.period(self.per) - 1e-3)
+        fine = Upsampled(grid, self.per, is_raw=is_raw)
+        whole = fine.epochs.whole
+        rows = fine.cut(
+            _high_passed(x, grid) if is_raw else x - slow_part(x, grid.period(self.per))
+        )
+        fitted = templates(rows, whole, self.window, stride=stride, robust=not is_raw)  # equation 1
+        template, left = fitted if is_raw else fitted + fine.cut(context.artefact), rows - fitted
+        # After a prefit the scale is fitted to slopes, and so follows the artefact and not the EEG.
+        along, off = (template, left) if is_raw else (np.diff(template), np.diff(left))
+        size = _products(along, along) + (0 if is_raw else _products(off, off)) + TINY
+        fitted += template * (_products(along, off) / size * whole)[:, None]
         chosen: Chosen = {}
-        for step in self._later_steps():
-            removed = context.artefact + (x - cleaned)
-            cleaned, found = step.apply(cleaned, replace(context, artefact=removed))
-            chosen |= found
+        if is_raw:
+            seconds = x.size / grid.sfreq
+            rest, ranks = fit_basis_sets(rows - fitted, whole, seconds, stride, self.n_components)
+            fitted, chosen = fitted + rest, {"n_components": ranks}
+        artefact = fine.paste(fitted)
+        cleaned, artefact = x - artefact, context.artefact + artefact
+        for step in self._later_steps()[is_raw:]:
+            before = cleaned
+            cleaned, found = step.apply(before, replace(context, artefact=artefact))
+            # The paper's reference for the noise cancellation is filtered like the signal.
+            artefact = (
+                step.apply(artefact, context)[0]
+                if is_raw and isinstance(step, Lowpass)
+                else artefact + before - cleaned
+            )
+            chosen |= {} if is_raw else found
         return cleaned, chosen
 
-    def _on_raw_signal(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        # To a thousandth, so that the timing's last digits cannot add an epoch to the spacing.
-        stride = math.ceil(self.spacing * context.grid.sfreq / context.grid.period(self.per) - 1e-3)
-        artefact, ranks = fastr_artefact(
-            x, context.grid, self.per, self.window, stride, self.n_components
-        )
-        cleaned = x - artefact
-        if self.lowpass is not None:
-            lowpass = Lowpass(cutoff=self.lowpass)
-            cleaned, artefact = (lowpass.apply(part, context)[0] for part in (cleaned, artefact))
-        if self.anc:
-            cleaned = ANC().apply(cleaned, replace(context, artefact=artefact))[0]
-        return cleaned, {"n_components": ranks}
 
-    def _local_template(self, x: Array, context: Context) -> Array:
-        """The scaled template, less the stationary artefact that is gone already."""
-        grid = context.grid
-        epochs, period = grid.epochs(self.per), grid.period(self.per)
-        fast = x - slow_part(x, period)
-        local = sliding_template(
-            fast, epochs, self.window, stride=math.ceil(self.spacing * grid.sfreq / period)
-        )
-        template = epochs.cut(context.artefact) + local
-        # Fitted to slopes, the scale follows the artefact and not the slow EEG.
-        slopes, left = np.diff(template), np.diff(epochs.cut(fast) - local)
-        size = np.einsum("st,st->s", slopes, slopes) + np.einsum("st,st->s", left, left) + TINY
-        scale = np.einsum("st,st->s", slopes, left) / size * epochs.whole
-        template *= scale[:, None]
-        return epochs.paste(template + local)
+def _high_passed(x: Array, grid: Grid) -> Array:
+    sections = scipy.signal.butter(2, _HIGHPASS, "highpass", fs=grid.sfreq, output="sos")
+    padding = min(round(2 * grid.sfreq / _HIGHPASS), x.size - 1)
+    return scipy.signal.sosfiltfilt(sections, x, padtype="even", padlen=padding)
+
+
+def _products(first: Array, second: Array) -> Array:
+    return np.einsum("st,st->s", first, second)

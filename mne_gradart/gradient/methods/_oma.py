@@ -9,13 +9,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..._core import Array, Auto, Chosen, option
-from ..._signal import cached_blocks, comb_gain, decimate
-from .._step import FULL_RATE, Context
+from ..._signal import cached_blocks, comb_gain, decay_rate, double_average
+from .._step import Context
 from ..cleanup import SSD
-from ..published import apply_combs
-from ._base import PublishedMethod
-from ._oma_choice import Comb, Combs, choose_combs, combs_for
-from ._spectrum import restore, shown_samples, split_power, transform
+from ._base import Method
+from ._oma_choice import Comb, choose_combs, combs_for
+from ._spectrum import restore, split_power, transform, transform_size
 
 _ITERATIONS = {"minimum": 1, "maximum": 1e18, "choices": ("auto", None)}
 _CHOSEN = ("n_iterations", "n_cascades", "volume_iterations")
@@ -23,7 +22,7 @@ _CASCADES = {"minimum": 1, "maximum": 10_000}
 
 
 @dataclass(frozen=True)
-class OMA(PublishedMethod):
+class OMA(Method):
     """Two comb filters, one for the slices' harmonics and one for the volumes'.
 
     They are equations 5.15, 5.16 and 6.6 of Ferreira (2020), with fractional periods. After
@@ -68,6 +67,7 @@ class OMA(PublishedMethod):
     summary = "optimised moving-average comb filtering"
     citation = "Ferreira et al., 2014a; Ferreira et al., 2016; Ferreira, 2020"
     _keeps_samples: ClassVar = True
+    _spares_repeats: ClassVar = True
     _wording: ClassVar = {"threshold": "after signal slope adaption"}
     _published: ClassVar = {
         "n_iterations": 200_000,
@@ -91,9 +91,11 @@ class OMA(PublishedMethod):
     def needs_reference(self) -> bool:
         return self.ssd_first
 
-    @property
-    def _spares_lines(self) -> bool:
-        return self.n_iterations == "auto"
+    def _when_idle(self, *, is_clean: bool) -> Chosen | None:
+        off = (None, "auto") if is_clean else (None,)
+        if self.ssd_first or self.n_iterations not in off or self.volume_iterations not in off:
+            return None
+        return dict(zip(_CHOSEN, (None, 1, None), strict=True))
 
     def acted(self, chosen: Mapping[str, Any]) -> bool:
         return any(chosen.get(key) for key in ("n_iterations", "volume_iterations", "threshold"))
@@ -106,52 +108,35 @@ class OMA(PublishedMethod):
             clauses.append("the volume comb passed all below half its first harmonic")
         return tuple(clauses)
 
-    def _on_raw_signal(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+    def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
         x, chosen = SSD().apply(x, context) if self.ssd_first else (x, {})
-        grid = context.grid
-        given: Any = self
-        by_slice = grid.slice_period, 2, given.n_iterations, given.n_cascades
-        by_volume = (
-            grid.volume_period,
-            self.volume_exponent,
-            given.volume_iterations,
-            self.volume_cascades,
-        )
-        used = {key: getattr(self, key) for key in _CHOSEN}
-        return apply_combs(x, grid, by_slice, by_volume), chosen | used
-
-    def _after_model(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        x, chosen = SSD().apply(x, context) if self.ssd_first else (x, {})
-        grid, factor = context.grid, max(int(context.grid.sfreq / FULL_RATE), 1)
-        # As a rule no comb is needed, and the band of the EEG shows that at a fraction of the cost.
-        for step in dict.fromkeys([factor, 1]):
-            spectrum, combs, (by_slice, by_volume) = self._choose(x, context, step)
-            if by_slice.n_iterations is None and by_volume.n_iterations is None:
-                break
+        grid, is_raw = context.grid, not context.prefit
+        spectrum, size = transform(x, grid, is_raw=is_raw), transform_size(grid, is_raw=is_raw)
+        by_slice, by_volume = self._combs(spectrum, context)
         chosen |= dict(zip(_CHOSEN, (*by_slice, by_volume.n_iterations), strict=True))
-        if by_slice.n_iterations is None and by_volume.n_iterations is None:
+        stages = (
+            (by_slice, grid.slice_period, 2),
+            (by_volume, grid.volume_period, self.volume_exponent),
+        )
+        if not (used := [stage for stage in stages if stage[0].n_iterations]):
             return x, chosen
         for block in cached_blocks(spectrum.shape):
-            slice_rates, volume_rates = combs.rates[:, block]
-            spectrum[block] *= 1 - _gain(slice_rates, by_slice) * _gain(volume_rates, by_volume)
-        removed = restore(spectrum, grid)
-        return np.subtract(x, removed, out=removed), chosen
+            cycles, kept = np.arange(*block.indices(spectrum.size)) / size, 1.0
+            for (n_iterations, n_cascades), *comb in used:
+                rate = decay_rate(double_average(cycles, *comb, spectrum.real.dtype))
+                kept = kept * comb_gain(rate, float(n_iterations or 0), n_cascades)
+            spectrum[block] *= 1 - kept
+        return x - restore(spectrum, grid, is_raw=is_raw), chosen
 
-    def _choose(self, x: Array, context: Context, step: int) -> tuple[Array, Combs, list[Comb]]:
-        """The spectrum of every `step`-th sample, and the combs that suit it."""
-        grid = context.grid.decimated(step)
-        spectrum, combs = transform(decimate(x, step), grid), combs_for(grid, self.volume_exponent)
-        given = self.n_iterations != "auto" and self.n_cascades == "auto"
-        wanted = (
-            (self.n_iterations, 1 if given else self.n_cascades),
+    def _combs(self, spectrum: Array, context: Context) -> list[Comb]:
+        """That of the slices and that of the volumes, with each "auto" filled in."""
+        is_given = self.n_iterations != "auto" and self.n_cascades == "auto"
+        wanted: Any = (
+            (self.n_iterations, 1 if is_given else self.n_cascades),
             (self.volume_iterations, self.volume_cascades),
         )
-        shown = decimate(context.artefact[: step * shown_samples(grid)], step)
-        split = split_power(spectrum, shown, grid, after_movement=context.prefit == "auto")
-        return spectrum, combs, choose_combs(split, combs, wanted)
-
-
-def _gain(rate: Array, comb: Comb) -> Array:
-    if comb.n_iterations is None:
-        return np.ones(1, np.float32)
-    return comb_gain(rate, float(comb.n_iterations), comb.n_cascades)
+        if "auto" not in (self.n_iterations, self.volume_iterations):
+            return [Comb(*one) for one in wanted]
+        grid, after_movement = context.grid, context.prefit == "auto"
+        split = split_power(spectrum, context.artefact, grid, after_movement=after_movement)
+        return choose_combs(split, combs_for(grid, self.volume_exponent), wanted)

@@ -37,7 +37,6 @@ class Comb(NamedTuple):
 class Combs:
     """Both combs on one grid's frequencies."""
 
-    rates: Array  # shape (2, n_bins)
     edges: Array  # of the runs of bins that lie in one cell and in one group of the `Split`
     cells: Array  # for each run, its band and the levels of its two rates, as one index
     counts: Array  # independent bins in each cell
@@ -53,16 +52,15 @@ class Combs:
 def combs_for(grid: Grid, volume_exponent: int) -> Combs:
     def build() -> Combs:
         size, width = transform_size(grid), group_width(grid)
-        rates, counts = np.empty((2, size // 2 + 1), np.float32), _by_cell(np.empty(0, int), None)
-        edges, cells, n_grouped = [], [], rates.shape[1] // width * width
+        n_bins, counts = size // 2 + 1, _by_cell(np.empty(0, int), None)
+        edges, cells, n_grouped = [], [], n_bins // width * width
         combs = (grid.slice_period, 2), (grid.volume_period, volume_exponent)
-        for block in cached_blocks(rates[0].shape):
-            bins = np.arange(*block.indices(rates.shape[1]))
+        for block in cached_blocks((n_bins,)):
+            bins = np.arange(*block.indices(n_bins))
             cycles = bins / size
             cell = np.searchsorted(_BAND_EDGES, cycles * grid.sfreq)
-            for kept, comb in zip(rates, combs, strict=True):
+            for comb in combs:
                 rate = np.minimum(decay_rate(double_average(cycles, *comb, np.float32)), 50)
-                kept[block] = rate * (rate > 1e-30)
                 level = np.rint(3 * np.log10(np.maximum(rate / float(_LEVELS[0]), 1)))
                 cell = cell * len(_LEVELS) + level.astype(int)
             is_edge = ((np.diff(cell, prepend=-1) != 0) | (bins % width == 0)) & (bins < n_grouped)
@@ -71,7 +69,7 @@ def combs_for(grid: Grid, volume_exponent: int) -> Combs:
             counts += _by_cell(cell, None)
         edges.append(np.array([n_grouped]))
         at, owners = (np.concatenate(parts, dtype=np.int32) for parts in (edges, cells))
-        return Combs(rates, at, owners, counts * grid.n_times / size)
+        return Combs(at, owners, counts * grid.n_times / size)
 
     return grid.remember(("combs", volume_exponent), build)
 

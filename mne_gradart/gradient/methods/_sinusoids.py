@@ -11,8 +11,7 @@ import numpy as np
 from ..._core import Array, Auto, Chosen, Option, option
 from ...timing import Grid
 from .._step import Context
-from ..published import without_bands
-from ._base import PublishedMethod
+from ._base import Method
 from ._spectrum import restore, split_power, transform, transform_size
 
 _WIDEST = 1.0  # Hz on each side, the paper's band
@@ -58,7 +57,7 @@ def estimate_sinusoids(
 
 
 @dataclass(frozen=True)
-class Sinusoids(PublishedMethod):
+class Sinusoids(Method):
     """Subtract every sinusoid in a band around each slice harmonic.
 
     Where volumes have a gap, the artefact lies at the volumes' harmonics too, and those that stand
@@ -84,16 +83,13 @@ class Sinusoids(PublishedMethod):
     name = "sinusoids"
     summary = "subtraction of a sum of sinusoids"
     citation = "Ferreira et al., 2013b; Ferreira et al., 2013c"
+    _spares_repeats: ClassVar = True
     _wording: ClassVar = {"half_width": "{half_width} Hz to each side of each slice harmonic"}
     _published: ClassVar = {"half_width": _WIDEST}
 
     half_width: float | Auto = option(
         "auto", "Hz on each side of a slice harmonic", float, positive=True, choices=("auto",)
     )
-
-    @property
-    def _spares_lines(self) -> bool:
-        return self.half_width == "auto"
 
     def check(self, grid: Grid) -> None:
         if self.half_width != "auto" and self.half_width >= grid.slice_frequency / 2:
@@ -114,36 +110,42 @@ class Sinusoids(PublishedMethod):
             "where volumes had a gap, their harmonics that stood above the EEG were removed too",
         )
 
-    def _on_raw_signal(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        return without_bands(x, context.grid, float(self.half_width)), {}
-
-    def _after_model(self, x: Array, context: Context) -> tuple[Array, Chosen]:
-        grid, size = context.grid, transform_size(context.grid)
-        spectrum = transform(x, grid)
-        split = split_power(
-            spectrum, context.artefact, grid, after_movement=context.prefit == "auto"
+    def apply(self, x: Array, context: Context) -> tuple[Array, Chosen]:
+        grid, is_raw = context.grid, not context.prefit
+        spectrum, size = transform(x, grid, is_raw=is_raw), transform_size(grid, is_raw=is_raw)
+        to_hz, is_auto = grid.sfreq / size, self.half_width == "auto"
+        widest = min(_WIDEST, grid.slice_frequency / 3) if is_auto else float(self.half_width)
+        bins, spacing = np.arange(spectrum.size), size / grid.slice_period
+        harmonics = np.maximum(np.round(bins / spacing), 1).astype(int)
+        # A bin at the band's very edge must not come and go with the timing's last digits.
+        reaches, lines = np.full(harmonics[-1], widest / to_hz + 0.05), np.empty(0, int)
+        if not is_raw:
+            gain, eeg = _gains(spectrum, context)
+            if is_auto:
+                bands = _bands(spacing, round(widest / to_hz), gain.size)
+                best = _best_reaches(gain[bands], eeg[bands])[: reaches.size] + 0.5
+                reaches = np.pad(best, (0, reaches.size - best.size), constant_values=-1)
+            if grid.has_gap:
+                lines = _bands(size / grid.volume_period, round(size / grid.n_times), gain.size)
+                lines = lines[gain[lines].sum(axis=1) > _EVIDENCE * eeg[lines].sum(axis=1)]
+        removed = np.abs(bins - harmonics * spacing) <= reaches[harmonics - 1]
+        removed[lines] = True
+        widths = (
+            np.minimum(np.maximum(np.floor(reaches), 0) * to_hz, widest)
+            if is_auto
+            else np.full(reaches.size, widest)
         )
-        # Removing a bin gains its artefact and loses its EEG.
-        artefact = split.artefact_in(split.power, np.arange(len(split.power))[:, None]).ravel()
-        eeg = split.power.ravel() - artefact
-        gain = artefact - eeg
-        to_hz = grid.sfreq / size
-        widest = (
-            min(_WIDEST, grid.slice_frequency / 3) if self.half_width == "auto" else self.half_width
-        )
-        bands = _bands(size / grid.slice_period, round(widest / to_hz), gain.size)
-        removed = np.zeros(spectrum.size, bool)
-        reaches = np.full(len(bands), bands.shape[1] // 2)
-        if self.half_width == "auto":
-            reaches = _best_reaches(gain[bands], eeg[bands])
-        removed[bands[_distances(bands) <= reaches[:, None]]] = True
-        if grid.has_gap:
-            lines = _bands(size / grid.volume_period, round(size / grid.n_times), gain.size)
-            removed[lines[gain[lines].sum(axis=1) > _EVIDENCE * eeg[lines].sum(axis=1)]] = True
-        spectrum *= removed
-        widths = np.maximum(reaches, 0) * to_hz
         chosen = {"half_width": np.round(widths, 3).tolist(), "n_sinusoids": int(removed.sum())}
-        return x - restore(spectrum, grid), chosen
+        # Equations 13 and 14 of the paper: subtracting a bin's sinusoid empties the bin.
+        return x - restore(spectrum * removed, grid, is_raw=is_raw), {} if is_raw else chosen
+
+
+def _gains(spectrum: Array, context: Context) -> tuple[Array, Array]:
+    """What removing each bin gains, which is its artefact less its EEG; and that EEG."""
+    after_movement = context.prefit == "auto"
+    split = split_power(spectrum, context.artefact, context.grid, after_movement=after_movement)
+    artefact = split.artefact_in(split.power, np.arange(len(split.power))[:, None]).ravel()
+    return 2 * artefact - split.power.ravel(), split.power.ravel() - artefact
 
 
 def _bands(spacing: float, reach: int, n_bins: int) -> Array:

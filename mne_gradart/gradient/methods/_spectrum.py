@@ -1,7 +1,8 @@
-"""The spectrum of what the stationary artefact leaves, split into EEG and artefact."""
+"""The spectrum of a scan, and its split into EEG and artefact after a prefit."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,6 @@ import scipy
 from ..._core import Array
 from ..._signal import TINY
 from ...timing import Grid
-from ..model import artefact_share
 
 _LONGEST_PADDING = 20.0  # seconds that keep a filter from wrapping around
 _RESOLUTION = 0.25  # Hz
@@ -19,22 +19,30 @@ _RESOLUTION = 0.25  # Hz
 _DEPTH_SPREAD, _DEPTH_SPREAD_AFTER_MOVEMENT = 20.0, 3.0
 
 
-def transform_size(grid: Grid) -> int:
-    """Even, so that the last bin lies at half the sampling rate."""
+def transform_size(grid: Grid, *, is_raw: bool = False) -> int:
+    """A raw scan is completed to whole volumes, so that the artefact's harmonics lie on bins.
+
+    What a prefit has left does not repeat, and is padded so that no filter wraps around.
+    """
+    if is_raw:
+        return round(math.ceil((grid.n_times - 0.5) / grid.volume_period) * grid.volume_period)
     padding = min(grid.n_times, round(_LONGEST_PADDING * grid.sfreq))
     return 2 * scipy.fft.next_fast_len((grid.n_times + padding + 1) // 2, real=True)
 
 
-def transform(x: Array, grid: Grid) -> Array:
-    """The spectrum of `x`, padded with a line from its end to its start, which makes no step."""
-    ends, size = min(round(grid.slice_period), x.size), transform_size(grid)
-    padding = np.linspace(x[-ends:].mean(), x[:ends].mean(), size - x.size, dtype=x.dtype)
-    return scipy.fft.rfft(np.concatenate([x, padding]))
+def transform(x: Array, grid: Grid, *, is_raw: bool) -> Array:
+    """One DFT of the whole scan (Ferreira et al., 2013b, 2014a, 2016)."""
+    ends, size = min(round(grid.slice_period), x.size), transform_size(grid, is_raw=is_raw)
+    if is_raw:
+        padding = x[(np.arange(x.size, size) - round(grid.volume_period)) % x.size].astype(float)
+    else:  # a line from its end to its start makes no step
+        padding = np.linspace(x[-ends:].mean(), x[:ends].mean(), size - x.size, dtype=x.dtype)
+    return scipy.fft.rfft(np.concatenate([x, padding])[:size])
 
 
-def restore(spectrum: Array, grid: Grid) -> Array:
+def restore(spectrum: Array, grid: Grid, *, is_raw: bool) -> Array:
     """The scan's samples that have this spectrum."""
-    return scipy.fft.irfft(spectrum, transform_size(grid))[: grid.n_times]
+    return np.resize(scipy.fft.irfft(spectrum, transform_size(grid, is_raw=is_raw)), grid.n_times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,18 +74,20 @@ def split_power(spectrum: Array, stationary: Array, grid: Grid, *, after_movemen
     harmonic = np.round((np.arange(n_groups) + 0.5) * width / size * grid.slice_period).astype(int)
     excess = np.bincount(harmonic, np.maximum(groups - 1.3 * floor, 0))
     spread = _DEPTH_SPREAD_AFTER_MOVEMENT if after_movement else _DEPTH_SPREAD
-    share = artefact_share(excess, _harmonic_levels(stationary, grid, len(excess)), spread)
+    share = _artefact_share(excess, _harmonic_levels(stationary, grid, len(excess)), spread)
     return Split(power, *np.array([floor + TINY, share[harmonic] * (harmonic > 0)], power.dtype))
 
 
-def shown_samples(grid: Grid) -> int:
-    """How many of the artefact's first samples `split_power` looks at."""
-    return round(max(2 * grid.volume_period, 16 * grid.slice_period))
+def _artefact_share(excess: Array, strength: Array, spread: float) -> Array:
+    """Movement modulates all harmonics alike. One with far more beside it has a rhythm there."""
+    depth = (excess + TINY) / strength
+    usual = np.quantile(depth[strength >= 0.01 * strength.max()], 0.6)
+    return np.minimum(1, spread * usual / depth)
 
 
 def _harmonic_levels(stationary: Array, grid: Grid, count: int) -> Array:
     """The artefact's mean power in a bin around each harmonic, its neighbours counting too."""
-    x = stationary[: shown_samples(grid)].astype(float)
+    x = stationary[: round(max(2 * grid.volume_period, 16 * grid.slice_period))].astype(float)
     window = np.hanning(x.size)
     powers = np.abs(scipy.fft.rfft(x * window)) ** 2 * grid.n_times / np.sum(window**2)
     harmonic = np.round(np.arange(powers.size) / x.size * grid.slice_period).astype(int)

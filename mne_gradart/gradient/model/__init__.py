@@ -1,33 +1,45 @@
 """The model of the artefact that docs/model.md describes. It sees arrays and a grid."""
 
-from ._design import Design
-from ._fit import ChannelFit, Fitted, fit_channel, fit_slices
-from ._harmonics import artefact_share
-from ._movement import channel_scores, movement_signals
-from ._offset import NEAR, Offset, Trace, choose_offsets, find_pair
-from ._patterns import patterns_in
-from ._priors import CLEAR, SIGNIFICANT, kept_cosines, shrink_slices
-from ._responses import RESPONSE, SLOW_RESPONSE
+from ._design import UNDER_RESPONSE, Design
+from ._fit import CONTRAST, fit_scan
+from ._offset import Activity, Offset, explains, find_offsets, fit_offset
+from ._priors import CLEAR, SIGNIFICANT, Noise, kept_cosines, shrink
+from ._split import Split
+from ._survey import Reading, patterns_in, read_channel, shared_design
+from ._terms import Piece, ScanFit, Term, add_at
+from ._tiles import Tiles
+from ._trace import NEAR, RATE, Steps, Trace
+from ._wave import Wave, fit_wave
 
 __all__ = [
     "CLEAR",
+    "CONTRAST",
     "NEAR",
-    "RESPONSE",
+    "RATE",
     "SIGNIFICANT",
-    "SLOW_RESPONSE",
-    "ChannelFit",
+    "UNDER_RESPONSE",
+    "Activity",
     "Design",
-    "Fitted",
+    "Noise",
     "Offset",
+    "Piece",
+    "Reading",
+    "ScanFit",
+    "Split",
+    "Steps",
+    "Term",
+    "Tiles",
     "Trace",
-    "artefact_share",
-    "channel_scores",
-    "choose_offsets",
-    "find_pair",
-    "fit_channel",
-    "fit_slices",
+    "Wave",
+    "add_at",
+    "explains",
+    "find_offsets",
+    "fit_offset",
+    "fit_scan",
+    "fit_wave",
     "kept_cosines",
-    "movement_signals",
     "patterns_in",
-    "shrink_slices",
+    "read_channel",
+    "shared_design",
+    "shrink",
 ]

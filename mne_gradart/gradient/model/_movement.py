@@ -1,156 +1,185 @@
-"""Find the signals that modulate the artefact: unlike EEG, they outlast a slice.
-
-Directions are learnt on every other stretch of the scan and judged on the stretches between, so
-that what was fitted to EEG by chance does not pass.
-"""
+"""Find the signals that modulate the artefact: unlike the EEG, they outlast a slice."""
 
 from __future__ import annotations
 
 import numpy as np
 import scipy
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._core import Array
-from ..._signal import TINY, istft, leading_components, stft, wiener_gain
-from ...timing import Grid
-from ._harmonics import slice_features
-from ._patterns import means_by_number
-from ._priors import SIGNIFICANT
-from ._term import faded_in
+from ..._signal import (
+    TINY,
+    cosine_transform,
+    istft,
+    leading_components,
+    median_row,
+    robust_weights,
+    stft,
+    wiener_gain,
+)
+from ._priors import CLEAR, SIGNIFICANT
+from ._split import Split
+from ._tiles import Tiles
 
-_SLOW = 1.6  # Hz: breathing, the heartbeat and most movement lie below
-_STRETCH = 1.7  # seconds
-_ABRUPT = 15.0  # a signal's change from one slice to the next, against its usual one
-_LEAST_SLOWNESS = 4.0  # bursts of real EEG and muscle near a slice harmonic reach 3
-# A signal has nine tenths of its effect at 1.35 times the least evidence. With a slower fade, a
-# clear modulation is left half in, and how much then hangs on the signal beside it.
-_FADE = 6.0
-_PER_CHANNEL = 5
+_N_BANDS, _N_MOMENTS = 2, 6  # into which the artefact of a slice is cut
+_N_LEARNT = 3  # more pieces, which are learnt from what a fit leaves
+_BEYOND_CHANCE = 1.2  # times the largest singular value of white noise
+_N_SCORES = _N_BANDS * _N_MOMENTS + _N_LEARNT
+_PER_SIGNAL = 12  # samples of a slice
+_FASTEST = 1.6  # Hz: breathing, the heartbeat and most movement lie below
+_LEAST_SLOWNESS = 2.0  # times chance
+_ALONE = 2.0  # times that for one channel, in which nothing else tells a vibration from a movement
 _MOST_SIGNALS = 10
+_LOUD = 3.0  # times the usual power of the scores
+_NEIGHBOURS = 25
+_SUDDEN = 5.0  # times the noise, in power, within a second
+_ABRUPT = 7.0  # a signal's change from one slice to the next, against its usual one
 
 
-def channel_scores(remainder: Array, artefact: Array, grid: Grid) -> Array:
-    """Shape (n_slices, 1 + n): how loud each slice's remainder is, and n slow ways it varies."""
-    features = slice_features(remainder, artefact, grid, _slow_share(grid))
-    calm, learn = _calm(features.loudness), _learning(grid)
-    seen = (features.slow * (calm * learn)[:: features.step, None].astype("f4")) * features.weights
-    directions = leading_components(seen[learn[:: features.step]], _PER_CHANNEL)[2]
-    directions = directions[_is_like_artefact(directions, features.expected)]
-    scores = features.values @ (directions * features.weights).T
-    scores -= _repeating(scores, grid)
-    slow = _slow(scores, grid)
-    keep = _slowness(slow, scores - slow, calm, grid, 2.0) > 1
-    scores, noise = scores[:, keep], (scores - slow)[:, keep]
-    loudness = features.loudness - np.sum(noise**2, axis=1)
-    scale = np.sqrt(calm @ noise**2 / calm.sum())
-    return np.c_[loudness / (np.median(loudness) + TINY), scores / scale]
+def gain_scores(
+    rows: Array, lags: Array, waveforms: Array, noise: Array, tiles: Tiles, split: Split
+) -> Array:
+    """How much each slice's row holds of each piece of the artefact, shape (n_slices, n_pieces).
+
+    `lags` and `waveforms` are a `Regression.leading` part of the artefact, and `noise` is that of
+    the cosines. Each coil plays at other moments and in other bands, so the pieces follow the
+    coils. Only the fast part is read, where the brain has little.
+    """
+    lags, scale = lags[tiles.slices.ravel()], np.sqrt(noise)
+    scale[: len(split.shapes)] = np.inf
+    white, sizes = split(waveforms)[1] / scale, np.mean(lags**2, axis=0)
+    filters = []
+    for band in _equal_parts(sizes @ white**2, _N_BANDS):
+        in_time = cosine_transform(white * band, inverse=True)
+        pieces = _equal_parts(sizes @ in_time**2, _N_MOMENTS)[:, None] * in_time
+        filters.append(cosine_transform(cosine_transform(pieces) * band / scale, inverse=True))
+    learnt = np.zeros((_N_LEARNT, *waveforms.shape))
+    learnt[:, 0] = cosine_transform(_slow_changes(rows, scale, tiles, split) / scale, inverse=True)
+    flat = np.concatenate([*filters, learnt]).reshape(-1, split.length)
+    flat -= flat @ split.shapes.T @ split.shapes
+    return _matches(rows, lags, flat, tiles)
 
 
-def movement_signals(by_channel: list[Array], grid: Grid) -> Array:
-    """Pool the channels' scores into signals that hold as little EEG as can be, (n_slices, n)."""
-    informative = [scores for scores in by_channel if scores.shape[1] > 1]
-    if not informative:
-        return np.empty((len(grid.slices), 0))
-    loudness = np.array([scores[:, 0] for scores in informative])
-    scores = np.hstack([scores[:, 1:] for scores in informative]).astype(float)
-    scores = _mend_channels(scores, informative, np.median(loudness, axis=0), grid)
-    calm, learn = _calm(np.median(loudness, axis=0)), _learning(grid)
-    slow = _slow(scores, grid)
-    fast = (scores - slow) * np.sqrt(calm[:, None])
-    # EEG is shared by channels too. Knowing how lets the signals be read where it is not.
-    doubt = np.clip(4 * scores.shape[1] / len(scores), 0.05, 1.0)
-    noise = fast.T @ fast
-    noise = (1 - doubt) * noise + doubt * np.diag(np.diag(noise))
-    seen = slow[learn] * calm[learn, None]
-    weights = scipy.linalg.eigh(seen.T @ seen, noise)[1][:, ::-1][:, :_MOST_SIGNALS]
-    signals = scores @ weights
-    slow = _slow(signals, grid)
-    level = calm @ (signals - slow) ** 2 / calm.sum() / (1 - _slow_share(grid))
-    evidence = _slowness(slow, signals - slow, calm, grid, 5.0) / _LEAST_SLOWNESS
-    real = evidence > 1
-    signals = signals[:, real] / np.sqrt(level[real])
-    if not real.any():
-        return signals
-    calm = _calm(np.median(loudness, axis=0), widen=False)[:, None]
-    smooth = scipy.ndimage.median_filter(signals, (5, 1), mode="mirror")
-    for _ in range(2):
-        smooth = _denoise(calm * signals + (1 - calm) * smooth, grid)
-    # In an abrupt movement the head turns even during one slice.
-    speeds = np.gradient(smooth, axis=0)
-    usual = np.maximum(np.median(np.abs(speeds), axis=0), 1)
-    speeds = speeds[:, np.abs(speeds).max(axis=0) > _ABRUPT * usual]
-    signals = np.c_[smooth - smooth.mean(axis=0), speeds]
-    return faded_in(signals, np.r_[1 + _FADE * (evidence[real] - 1), np.full(speeds.shape[1], 20)])
+def _slow_changes(rows: Array, scale: Array, tiles: Tiles, split: Split) -> Array:
+    """The whitened cosines in which neighbouring slices differ together from the usual one.
 
-
-def _repeating(scores: Array, grid: Grid) -> Array:
-    """What repeats with the volumes beyond chance is no movement, such as a gap's offset."""
-    means = means_by_number(grid.slice_numbers, np.ones(len(scores)), grid.n_slices) @ scores
-    usual = means[grid.slice_numbers] - scores.mean(axis=0)
-    chance = (scores - usual).var(axis=0) / max(len(scores) / grid.n_slices - 1, TINY)
-    return usual * wiener_gain(usual.var(axis=0) / (chance + TINY), SIGNIFICANT)
-
-
-def _mend_channels(scores: Array, by_channel: list[Array], usual: Array, grid: Grid) -> Array:
-    """Where one channel alone is disturbed, put its neighbouring slices' median in its place."""
-    owners = np.repeat(np.arange(len(by_channel)), [part.shape[1] - 1 for part in by_channel])
-    odd = np.array([part[:, 0] > 5 * usual for part in by_channel]).T[:, owners]
-    reach = round(grid.slice_frequency / 4) + 1
-    around = sliding_window_view(
-        np.pad(scores, ((reach, reach), (0, 0)), "reflect"), 2 * reach + 1, 0
+    They show a coil that the lead picks up only when it moves. Those within chance are zero.
+    """
+    slices = np.flatnonzero(tiles.slices & tiles.whole)
+    count = max(round(tiles.sfreq / tiles.length / (2 * _FASTEST)), 1)
+    runs = slices[: slices.size // count * count].reshape(-1, count)
+    sums = rows.reshape(-1, tiles.length)[runs[:: len(runs) // 300 + 1]].sum(axis=1)
+    white = split(sums)[1] / (scale * np.sqrt(count)).astype(np.float32)
+    power = np.mean(white**2, axis=1, keepdims=True)
+    _, sizes, directions = leading_components(
+        white * np.sqrt(robust_weights(power, np.median(power), CLEAR)), _N_LEARNT
     )
-    scores[odd] = np.median(around[odd], axis=1)
-    return scores
+    found = directions * (sizes > _BEYOND_CHANCE * np.sqrt(white.shape).sum())[:, None]
+    return np.pad(found, ((0, _N_LEARNT - len(found)), (0, 0)))
 
 
-def _slow_share(grid: Grid) -> float:
-    return min(2 * _SLOW / grid.slice_frequency, 0.45)
+def gains(rows: Array, lags: Array, waveforms: Array, tiles: Tiles) -> Array:
+    """For each slice, the share of the artefact's slopes that its row holds."""
+    slopes, lags = np.diff(waveforms), lags[tiles.slices.ravel()]
+    filters = -np.diff(slopes, prepend=0, append=0)
+    power = np.mean(lags**2, axis=0) @ np.sum(slopes**2, axis=1) + TINY
+    return _matches(rows, lags, filters, tiles)[:, 0] / power
 
 
-def _slow(series: Array, grid: Grid) -> Array:
-    count = len(series)
-    size = scipy.fft.next_fast_len(count, real=True)
-    spectra = scipy.fft.dct(np.pad(series, ((0, size - count), (0, 0)), "symmetric"), axis=0)
-    spectra[max(round(_slow_share(grid) * size), 1) :] = 0
-    return scipy.fft.idct(spectra, axis=0, overwrite_x=True)[:count]
+def _matches(rows: Array, lags: Array, filters: Array, tiles: Tiles) -> Array:
+    """Each slice's row times the `filters`, of which each set has one for each of the `lags`."""
+    matches = (rows.reshape(-1, tiles.length) @ filters.T.astype("f4"))[tiles.slices.ravel()]
+    return (matches.reshape(len(lags), -1, lags.shape[1]) @ lags[..., None])[..., 0]
 
 
-def _learning(grid: Grid) -> Array:
-    count = len(grid.slices)
-    stretch = max(min(round(_STRETCH * grid.slice_frequency), count // 6), 1)
-    return np.arange(count) // stretch % 2 == 0
+def _equal_parts(power: Array, count: int) -> Array:
+    """Weights, shape (count, n), that cut a row into consecutive parts of equal `power`."""
+    total = np.cumsum(power + TINY)
+    filled = np.clip(np.r_[0, total] / total[-1] * count - np.arange(count)[:, None], 0, 1)
+    shares = np.diff(filled) + TINY
+    return shares / shares.sum(axis=0)
 
 
-def _calm(loudness: Array, *, widen: bool = True) -> Array:
-    """1 for an ordinary slice, less for one that holds a spike, a ripple or a burst of muscle."""
-    limit = 1.5 * np.median(loudness) + TINY
-    calm = np.minimum(1, limit / (np.abs(loudness) + TINY)) ** 2
-    return scipy.ndimage.minimum_filter1d(calm, 5) if widen else calm
+def movement_signals(scores: Array, weights: Array, tiles: Tiles) -> Array:
+    """A table of the mixtures of the slices' `scores` that are slow, in units of their noise.
+
+    `weights` is the table from a regression.
+    """
+    rate, nothing = tiles.sfreq / tiles.length, np.empty((*tiles.starts.shape, 0), np.float32)
+    calm = weights = weights[tiles.slices]
+    if (usable := weights > 0).sum() < _NEIGHBOURS:
+        return nothing
+    scores = scores / (_typical(np.abs(np.diff(scores[usable], axis=0))) + TINY)
+    for _ in range(2):
+        evidence, mixing = _slowest_mixtures(*_slow_and_fast(scores, calm, rate))
+        evidence /= _ALONE if scores.shape[1] == _N_SCORES else 1
+        if evidence[0] < _LEAST_SLOWNESS:
+            return nothing
+        # A movement can make even the lulls loud, but not the mixtures that hold none.
+        others = scores @ mixing[:, len(mixing) // 2 :].astype(np.float32)
+        loudness = np.sum((others - _typical(others)) ** 2, axis=1)
+        quiet = usable * robust_weights(loudness, np.median(loudness[usable]), _LOUD)
+        calm = np.maximum(weights, quiet.astype(np.float32))
+    # Each signal takes its share of the EEG with it, of which a short slice holds few dimensions.
+    most = min(_MOST_SIGNALS, max(tiles.length * scores.shape[1] // _N_SCORES // _PER_SIGNAL, 1))
+    real = np.flatnonzero(evidence[:most] > _LEAST_SLOWNESS)
+    read = scores @ mixing[:, real]
+    read -= calm @ read / calm.sum()
+    read /= np.sqrt(median_row(_slow_and_fast(read, calm, rate)[1] ** 2) / 0.455) + TINY
+    # An abrupt movement makes a slice loud too, but changes the signals far more than that.
+    changed = calm * np.mean((read - _mended(read, calm, rate)) ** 2, axis=1)
+    calm = np.maximum(calm, wiener_gain(scipy.ndimage.median_filter(changed, 3), CLEAR))
+    signals = _denoised(_mended(read, calm, rate), rate)
+    signals = _denoised(signals + calm[:, None] * (read - signals), rate)
+    signals *= wiener_gain(evidence[real], _LEAST_SLOWNESS)
+    # In an abrupt movement the head turns even during one slice.
+    speeds = np.gradient(signals, axis=0)
+    is_abrupt = np.abs(speeds).max(axis=0) > _ABRUPT * np.maximum(_typical(np.abs(speeds)), 1)
+    times, series = tiles.middles[tiles.slices], np.c_[signals, speeds[:, is_abrupt]].T
+    return np.dstack([np.interp(tiles.middles, times, one) for one in series]).astype(np.float32)
 
 
-def _slowness(slow: Array, fast: Array, calm: Array, grid: Grid, sigmas: float) -> Array:
-    """Each series' slow power where nothing was learnt, over the most that white noise gives."""
-    weights, share = calm * ~_learning(grid), _slow_share(grid)
-    ratio = (weights @ slow**2 / share) / (weights @ fast**2 / (1 - share) + TINY)
-    error = np.sqrt(2 / max(weights.sum() * share * (1 - share), 1))
-    return ratio / np.exp(sigmas * error)
+def _typical(rows: Array) -> Array:
+    return median_row(rows[:: len(rows) // 500 + 1])
 
 
-def _is_like_artefact(directions: Array, expected: Array) -> Array:
-    """A rhythm or the mains beside one harmonic is narrow; modulation only if the artefact is."""
-    power = (directions**2).reshape(len(directions), -1, 2).sum(axis=2)
-    usual = expected[power.argmax(axis=1)] / (expected.sum() + TINY)
-    return (power.max(axis=1) < 0.8) | (usual > 0.25)
+def _slow_and_fast(series: Array, calm: Array, rate: float) -> list[Array]:
+    """The cosines along the slices, without the mean."""
+    size = scipy.fft.next_fast_len(len(series), real=True)
+    padded = np.pad(_mended(series, calm, rate), ((0, size - len(series)), (0, 0)), "symmetric")
+    count = max(round(min(2 * _FASTEST / rate, 0.45) * size), 2)
+    return np.split(scipy.fft.dct(padded, axis=0, norm="ortho")[1:], [count])
 
 
-def _denoise(signals: Array, grid: Grid) -> Array:
+def _slowest_mixtures(slow: Array, fast: Array) -> tuple[Array, Array]:
+    """Their slow over their fast power, in units of chance; and the mixing.
+
+    Chance is the square of what white noise gives, as real EEG and vibration are not white.
+    Channels share their EEG too. Knowing how lets the signals be read where it is not.
+    """
+    seen, noise = ((x.T @ x).astype(float) / len(x) for x in (slow, fast))
+    doubt = np.clip(2 * len(noise) / len(fast), 0.01, 1)
+    loaded = (1 - doubt) * noise + doubt * np.diag(np.diag(noise) + 1e-9)
+    power, mixing = scipy.linalg.eigh(seen, loaded)
+    power /= np.einsum("ik,ik->k", mixing, noise @ mixing) + TINY
+    return power[::-1] / (1 + np.sqrt(len(noise) / len(slow))) ** 4, mixing[:, ::-1]
+
+
+def _mended(series: Array, calm: Array, rate: float) -> Array:
+    """A loud slice's values are drawn towards the mean of the calm ones in that second."""
+    total, count = (
+        scipy.ndimage.uniform_filter1d(x, round(rate) | 1, axis=0)
+        for x in (series * calm[:, None], calm[:, None])
+    )
+    around = total / (count + 0.01)
+    return around + calm[:, None] * (series - around)
+
+
+def _denoised(signals: Array, rate: float) -> Array:
     """Keep what exceeds unit noise at some frequency throughout, or at some time."""
     spectra = scipy.fft.dct(signals.T, norm="ortho")
-    power = scipy.ndimage.uniform_filter1d(spectra**2, 25)
-    steady = scipy.fft.idct(spectra * wiener_gain(power, 1.6), norm="ortho")
-    hop = max(round(grid.slice_frequency / 2), 4)
-    if len(signals) < 4 * hop:
-        return steady.T
+    power = scipy.ndimage.uniform_filter1d(spectra**2, _NEIGHBOURS)
+    steady = scipy.fft.idct(spectra * wiener_gain(power, SIGNIFICANT), norm="ortho")
+    hop = max(round(rate / 2), 4)
     cells = stft(signals.T - steady, hop)
     nearby = scipy.ndimage.uniform_filter1d(np.abs(cells) ** 2, 3)
-    return (steady + istft(cells * wiener_gain(nearby, 5.0), hop, len(signals))).T
+    return (steady + istft(cells * wiener_gain(nearby, _SUDDEN), hop, len(signals))).T

@@ -1,143 +1,156 @@
-"""Weighted ridge regression of a term's epochs, from sums that are taken in one pass over them.
+"""Regress a channel's tiles on one term's regressors, with less weight for large events.
 
-Other weights, fewer regressors or a slow curve less only change the sums, which are small.
+A term has one group of all tiles, or a group for each slot. All groups are solved at once.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
 
 from ..._core import Array
-from ..._signal import TINY, cached_blocks, cosine_transform, median_row
-from ._design import Regressors
+from ..._signal import (
+    cached_blocks,
+    gram_matrix,
+    median_row,
+    orthonormalising,
+    robust_weights,
+)
+from ._gauge import Gauge
 
-_N_BLOCKS = 24  # of epochs, whose disagreement tells the noise
-# An epoch is weighed down beyond these multiples of the usual power: slow waves vary far more.
-_LARGE_EVENT = np.array([25.0, 3.0])
-
-# From the waveforms' cosine spectra and each block's departure from them, to what is kept.
-Prior: TypeAlias = Callable[[Array, Array], Array]
+# Times the usual power of a tile and of its bends: in one tile, and in most of so many in a row.
+_RARE, _LASTING, _LASTS = (100.0, 100.0), (5.0, 2.5), (31, 5)
+_SETTLED = 0.03  # of the residual's power: a smaller change of the fit needs no further round
+_MOST_ROUNDS = 4
 
 
-class Centred(NamedTuple):
-    """Epochs less their fit to the lag polynomials, which keeps sums in float32 exact enough."""
+def in_groups(table: Array, *, by_slot: bool) -> Array:
+    """A view of a table of tiles, with the shape (n_groups, n_tiles, ...)."""
+    n_volumes, n_slots, *others = table.shape
+    return table.swapaxes(0, 1) if by_slot else table.reshape(1, n_volumes * n_slots, *others)
 
-    rows: Array
-    mean: Array  # a waveform for each polynomial
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """Regressors that are made orthonormal over the usable tiles, together with their ridge."""
+
+    values: Array  # shape (n_groups, n_tiles, n)
+    mixing: Array  # from the regressors to these
+    usable: Array  # a table
+    by_slot: bool
+
+    @cached_property
+    def weighted(self) -> Array:
+        """Takes the rows of each group to their waveforms."""
+        return (self.values * in_groups(self.usable, by_slot=self.by_slot)[..., None]).swapaxes(
+            1, 2
+        )
+
+    @cached_property
+    def leverage(self) -> Array:
+        """A table of the share of its own tile's noise that the fit takes."""
+        table = np.empty(self.usable.shape, np.float32)
+        in_groups(table, by_slot=self.by_slot)[:] = np.einsum("gtk,gtk->gt", *[self.values] * 2)
+        return np.minimum(table, 0.9)
 
     @classmethod
-    def of(cls, rows: Array, regressors: Regressors, usable: Array) -> Centred:
-        """In place."""
-
-        def build() -> tuple[Array, Array]:
-            values = regressors.plain().values()
-            weighted = values.T * usable.astype(float)
-            solver = np.linalg.solve(weighted @ values + _ridge(len(weighted)), weighted)
-            return values, solver.astype(np.float32)
-
-        is_usual = usable[regressors.epochs.whole][1:-1].all()  # and so other channels' too
-        key = "mean", usable.tobytes()
-        values, solver = regressors.epochs.remember(key, build) if is_usual else build()
-        mean = solver @ rows
-        for block in cached_blocks(rows.shape):
-            rows[block] -= values[block] @ mean
-        return cls(rows, mean)
+    def of(cls, regressors: Array, usable: Array, *, by_slot: bool = False) -> Basis:
+        exact, weights = (in_groups(x, by_slot=by_slot) for x in (regressors.astype(float), usable))
+        mixing = orthonormalising(gram_matrix(exact, weights) + np.eye(exact.shape[-1]))
+        return cls((exact @ mixing).astype(np.float32), mixing, usable, by_slot)
 
 
 class Regression:
-    """Waveforms have a row for each of the regressors' factors: zero where that is not fitted."""
+    """The fit to a table of `rows`. The `trust` in a tile lowers its weight.
 
-    def __init__(self, regressors: Regressors, epochs: Centred, weights: Array) -> None:
-        self.regressors, self._rows = regressors, epochs.rows
-        self._values = regressors.values(every=True)
-        (count, size), length = self._values.shape, self._rows.shape[1]
-        self._mean = np.zeros((size, length))
-        self._mean[np.flatnonzero(regressors.is_plain)[: len(epochs.mean)]] = epochs.mean
-        edges = np.linspace(0, count, min(_N_BLOCKS, count) + 1).astype(int)
-        self._blocks = [slice(*pair) for pair in pairwise(edges.tolist())]
-        self._grams = np.empty((len(self._blocks), size, size))
-        self._products = np.empty((len(self._blocks), size, length), np.float32)
-        self._weights = weights
-        for block, gram, product in zip(self._blocks, self._grams, self._products, strict=True):
-            gram[:], product[:] = self._sums(block, weights)
+    Attributes
+    ----------
+    measured : ndarray, shape (n_groups, n_regressors, length)
+        The waveforms, whose errors are independent and as large as the noise of one tile.
+    mixing : ndarray
+        Takes those to the waveforms of the basis.
+    weights : ndarray
+        The table of the tiles' weights, without the trust.
+    swing : float
+        The root mean square of what the fit leaves.
+    """
 
-    def _sums(self, some: slice | Array, weights: Array) -> tuple[Array, Array]:
-        scaled = self._values[some] * np.sqrt(weights[some])[:, None]
-        weighted = self._values[some] * weights[some, None].astype(np.float32)
-        return scaled.T @ scaled, weighted.T @ self._rows[some]
+    def __init__(self, basis: Basis, rows: Array, gauge: Gauge, trust: Array | float = 1.0) -> None:
+        self.basis, self.rows, self.trust = basis, rows, trust
+        values, grouped, sketch = basis.values, self._in_groups(rows), gauge.sketch(rows)
+        # The sums are taken once, and then corrected for the few tiles that lose weight.
+        self._waveforms = plain = basis.weighted @ grouped
+        for _ in range(_MOST_ROUNDS):
+            fitted = gauge.sketch(self._waveforms)
+            powers = gauge.powers(self._less(sketch, fitted)) / (1 - basis.leverage[..., None])
+            usual = median_row(powers[basis.usable])
+            self.weights = _event_weights(powers, usual, basis.usable)
+            lost = self._in_groups(basis.usable - self.weights * trust)
+            some = np.flatnonzero(lost.any(axis=0))
+            own, lost = values[:, some], lost[:, some].astype(np.float32)
+            gram = (1 + 1e-5) * np.eye(plain.shape[1]) - gram_matrix(own.astype(float), lost)
+            unmixing = np.linalg.inv(mixing := orthonormalising(gram))
+            products = (own * lost[..., None]).swapaxes(1, 2) @ (grouped[:, some] - own @ plain)
+            self.mixing, self.measured = mixing, unmixing @ plain - mixing.swapaxes(1, 2) @ products
+            self._waveforms = (mixing @ self.measured).astype(np.float32)
+            # Large events have spread through the first fit, and hide lesser ones.
+            moved = gauge.powers(unmixing @ (gauge.sketch(self._waveforms) - fitted))
+            if np.all(moved.sum(axis=(0, 1)) < _SETTLED * usual * basis.usable.sum()):
+                break
+        self.swing = (
+            float(np.sqrt(powers[basis.usable][:, 0].mean() / sketch.shape[2])) / gauge.step
+        )
 
-    def weigh_down(self, weights: Array) -> None:
-        """Give the epochs these `weights`, none of which is above its present one."""
-        less, self._weights = self._weights - weights, weights
-        for number, block in enumerate(self._blocks):
-            if (some := block.start + np.flatnonzero(less[block])).size:
-                gram, product = self._sums(some, less)
-                self._grams[number] -= gram
-                self._products[number] -= product
+    def left_in(self, volumes: Array, slots: Array) -> Array:
+        """What the fit leaves of these tiles, which are in the order of their slots."""
+        left, by_slot = self.rows[volumes, slots], self.basis.by_slot
+        edges = np.searchsorted(slots * by_slot, np.arange(len(self._waveforms) + 1))
+        tiles = volumes if by_slot else volumes * self.rows.shape[1] + slots
+        for values, waveforms, *run in zip(
+            self.basis.values, self._waveforms, edges, edges[1:], strict=False
+        ):
+            left[slice(*run)] -= values[tiles[slice(*run)]] @ waveforms
+        return left
 
-    def set_aside(self, sizes: Array, shapes: Array) -> None:
-        """Fit the epochs less ``sizes @ shapes`` from now on, with the weights that they have."""
-        sizes = (sizes * self._weights[:, None]).astype(np.float32)
-        shares = np.array([self._values[block].T @ sizes[block] for block in self._blocks])
-        self._products -= shares @ shapes.astype(np.float32)
+    def left_along(self, shapes: Array) -> Array:
+        """A table of how much of each of the `shapes` the fit leaves."""
+        sizes = self.rows.reshape(-1, shapes.shape[1]) @ shapes.T
+        return self._less(sizes.reshape(*self.rows.shape[:2], -1), self._waveforms @ shapes.T)
 
-    def fit(
-        self, prior: Prior | None = None, used: Array | None = None, n_judged: int | None = None
-    ) -> Array:
-        """The waveforms of the `used` regressors: by default, all that the epochs can bear.
+    def leading(self, count: int) -> tuple[Array, Array]:
+        """The first orthonormal regressors of a term with one group, and their waveforms."""
+        return self.basis.values[0, :, :count], self._waveforms[0, :count].astype(float)
 
-        These are combined in order, so that the `prior` meets independent errors. It gets the
-        departures of the first `n_judged`, whose summed squares are the EEG in the waveforms.
-        """
-        used, gram = self.regressors.fitted() if used is None else used, self._grams.sum(axis=0)
-        normal = gram[np.ix_(used, used)] + _ridge(len(used))
-        mixing = np.zeros((len(gram), len(used)))
-        mixing[used] = scipy.linalg.lapack.dtrtri(scipy.linalg.cholesky(normal))[0]
-        is_plain = self.regressors.is_plain
-        total = self._products.sum(axis=0, dtype=float) + gram[:, is_plain] @ self._mean[is_plain]
-        waveforms = mixing @ (independent := mixing.T @ total)
-        if prior is None:
-            return waveforms
-        judged = mixing.T[:n_judged]
-        shares = judged @ self._grams
-        leverage = np.sum((shares.reshape(-1, len(gram)) @ mixing) ** 2, axis=1)
-        scale = np.maximum(1 - leverage.reshape(len(shares), -1).sum(axis=0), 0.1)[:, None] ** -0.5
-        parts = (judged * scale).astype(np.float32) @ self._products
-        parts -= (shares * scale).astype(np.float32) @ (waveforms - self._mean).astype(np.float32)
-        return mixing @ prior(cosine_transform(independent), cosine_transform(parts))
+    def subtract(self, waveforms: Array) -> None:
+        """From the rows, in place. The `waveforms` stand for the measured ones."""
+        grouped, waveforms = self._in_groups(self.rows), (self.mixing @ waveforms).astype("f4")
+        for group in np.flatnonzero(waveforms.any(axis=(1, 2))).tolist():
+            for block in cached_blocks((grouped.shape[1], 4 * grouped.shape[2])):
+                grouped[group, block] -= self.basis.values[group, block] @ waveforms[group]
 
-    def powers_left(self, waveforms: Array) -> Array:
-        """The `epoch_powers` of what the `waveforms` leave."""
-        change, powers = (waveforms - self._mean).astype(np.float32), []
-        for block in cached_blocks(self._rows.shape):
-            left = self._values[block] @ change
-            powers.append(epoch_powers(np.subtract(self._rows[block], left, out=left)))
-        return np.vstack(powers)
+    def _less(self, table: Array, waveforms: Array) -> Array:
+        left = np.empty_like(table)
+        np.matmul(self.basis.values, waveforms, out=self._in_groups(left))
+        return np.subtract(table, left, out=left)
 
-    def sums_left(self, waveforms: Array, shares: Array) -> Array:
-        """For each epoch, the sum of these `shares` of what the `waveforms` leave."""
-        change = ((waveforms - self._mean) @ shares).astype(np.float32)
-        return self._rows @ shares - self._values @ change
-
-
-def _ridge(size: int) -> Array:
-    return np.diag(np.r_[TINY, np.ones(size - 1)])
+    def _in_groups(self, table: Array) -> Array:
+        return in_groups(table, by_slot=self.basis.by_slot)
 
 
-def epoch_powers(rows: Array) -> Array:
-    """Shape (n_epochs, 2): the power of each epoch, and of its slopes."""
-    power = np.matmul(rows[:, None], rows[..., None]).ravel().astype(float)
-    lagged = np.matmul(rows[:, None, 1:], rows[:, :-1, None]).ravel()
-    slopes = 2 * (power - lagged) - rows[:, 0] ** 2 - rows[:, -1] ** 2
-    return np.maximum(np.column_stack([power, slopes]), 0) + TINY
+def _event_weights(powers: Array, usual: Array, usable: Array) -> Array:
+    """1 up to a limit, and then soon the inverse of the power.
 
-
-def event_weights(powers: Array, usable: Array) -> Array:
-    """1 for an ordinary epoch, less for one with a rare large event, 0 for one not `usable`."""
-    limits = _LARGE_EVENT * median_row(powers[usable]) / powers
-    return usable * np.minimum(1, np.minimum(*limits.T))
+    Muscle and stimulation last. A heartbeat makes one tile loud, and weighing that down does harm.
+    """
+    weights, own = np.zeros(usable.shape, np.float32), powers[usable]
+    lasting = [
+        scipy.ndimage.median_filter(*pair, mode="mirror")
+        for pair in zip(own.T, _LASTS, strict=True)
+    ]
+    limits = np.r_[_RARE, _LASTING]
+    each = robust_weights(np.column_stack([own, *lasting]), np.tile(usual, 2), limits)
+    weights[usable] = np.min(each * np.maximum(each, 1 / limits), axis=1)
+    return weights

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from ...gradient import GradientRecord
-from ...gradient.methods import OMA
-from .._account import Account, accounts, n_fitted, n_movement_signals
+from ...gradient.methods import OMA, Adaptive
+from .._account import Account, accounts, n_fitted, n_movement_signals, n_with_own_movement
 from .._bibliography import TRANSIENTS
 from .._words import (
     OURS,
@@ -43,6 +43,8 @@ def gradient_sentences(records: Sequence[GradientRecord]) -> list[str]:
     by_run = zip(*(accounts([record]) for record in records), strict=True)
     for number, (account, each) in enumerate(zip(accounts(records), by_run, strict=True)):
         step, values = account.step, account.values
+        if type(step) is Adaptive:  # which is the prefit alone
+            continue
         if not account.n_acted:
             # Uncited: the paper is not to be credited with what its method did not do.
             sentences.append(f"{capital(step.summary)} was considered, and changed no channel.")
@@ -90,6 +92,11 @@ def _prefit_sentences(records: Sequence[GradientRecord]) -> list[str]:
         )
     elif records[0].prefit == "auto":
         sentences.append("No head movement was clear enough to be fitted.")
+    if loose := list(filter(None, (n_with_own_movement([one]) for one in records))):
+        sentences.append(
+            "A slow change of its own, as from a loose lead, was fitted in "
+            f"{counts(loose, 'channel')}{in_runs(loose, records)}."
+        )
     if stepped := list(filter(None, map(_n_with_offset, records))):
         sentences.append(
             "An offset that set in with the scan and decayed through the amplifier's high-pass "
@@ -127,8 +134,8 @@ def _response_sentences(records: Sequence[GradientRecord]) -> list[str]:
     if kept:
         events = [f'"{name}" (n = {spanned(n)}{in_runs(n, records)})' for name, n in kept.items()]
         sentences.append(
-            f"The brain's responses to the events {joined(events)} were fitted jointly with the "
-            "artefact, and only the artefact was subtracted."
+            f"The brain was expected to respond to the events {joined(events)}, so the time after "
+            "them counted less in the fit."
         )
     return sentences + [
         f'Up to {max(shares):.0%} of the response to "{name}" may have been lost with the '

@@ -64,16 +64,14 @@ def test_finds_the_heads_three_angles_and_nothing_in_a_still_head():
     for breathing, expected in ((0, [0]), (5e-3, [3, 4, 5, 6])):
         truth = small(**USUAL | dict(breathing=breathing))
         record = correct_gradient_with_record(truth.raw, "adaptive")[1]
-        assert record.chosen[0]["E1"]["adaptive"]["n_courses"] in expected
+        assert record.chosen[0]["E1"]["prefit"]["n_courses"] in expected
 
 
 def test_a_lead_that_moves_only_faintly_is_followed():
     truth = small(sfreq=5000, tr=2.0, n_slices=32, n_channels=8, n_volumes=90, loose_leads=1e-3)
-    default, adaptive = (
-        fidelity(correct_gradient(truth.raw, method), truth.without_gradient, HIGH, truth.scan)
-        for method in ("oma", "adaptive")
-    )
-    assert default + 5 < adaptive
+    for method in ("oma", "adaptive"):  # the head's movement alone gives 12 dB
+        clean = correct_gradient(truth.raw, method)
+        assert fidelity(clean, truth.without_gradient, HIGH, truth.scan) > 16.5
 
 
 def wavelet(u, hz, width):

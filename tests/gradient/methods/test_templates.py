@@ -9,7 +9,8 @@ from warned import BAND_LEFT, BAND_REMOVED, SPOILT, marked_bad, warns
 
 from mne_gradart import AAS, FASTR, OMA, correct_gradient, correct_gradient_with_record
 from mne_gradart._signal import Epochs
-from mne_gradart.gradient.methods._template import sliding_template
+from mne_gradart.gradient.methods._template import Upsampled, templates
+from mne_gradart.timing import Grid
 
 
 @pytest.fixture(scope="module")
@@ -37,9 +38,12 @@ def test_aas_in_the_first_and_last_volumes(still):
 def test_template_follows_a_change_between_samples():
     onsets = 20.3 + 100.37 * np.arange(40)
     epochs, samples = Epochs(onsets, 101, 4100), np.arange(4100)
+    grid = Grid(200.0, 4100, epochs, epochs, np.zeros(40, int), np.zeros(1), 1, 100.37, 100.37)
     pulses = np.exp(-0.5 * ((samples - onsets[:, None] - 50) / 2) ** 2)
     x = (np.linspace(1, 1.5, 40) @ pulses).astype(np.float32)
-    assert_allclose(sliding_template(x, epochs, 5)[2:-2], epochs.cut(x)[2:-2], atol=1e-4)
+    fine = Upsampled(grid, "slice", is_raw=True)
+    template = fine.paste(templates(fine.cut(x), fine.epochs.whole, 5, robust=True))
+    assert_allclose(template[250:-250], x[250:-250], atol=1e-4)
 
 
 def test_iterated_average_is_the_average_to_that_power():
@@ -48,7 +52,7 @@ def test_iterated_average_is_the_average_to_that_power():
     x = np.cos(2 * np.pi * hz * samples).astype(np.float32)
     gain = np.sin(np.pi * hz * 10 * 9) / np.sin(np.pi * hz * 10) / 9
     epochs = Epochs(np.arange(400) * 10.0, 10, 4000)
-    template = epochs.paste(sliding_template(x, epochs, 9, n_iterations=3))
+    template = epochs.paste(templates(epochs.cut(x), epochs.whole, 9, n_iterations=3, robust=True))
     assert_allclose(template[500:-500], gain**3 * x[500:-500], atol=1e-4)
 
 

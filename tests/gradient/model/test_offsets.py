@@ -8,7 +8,7 @@ from edits import rebuilt, small
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from truth import band_pass
-from warned import JUMPS, SPOILT, warns
+from warned import JUMPS, warns
 
 from mne_gradart import correct_gradient, correct_gradient_with_record, simulate_recording
 from mne_gradart.pipeline import Settings, methods_paragraph, run_pipeline
@@ -114,31 +114,19 @@ def sparse_scan(seed):
     sizes = np.random.default_rng(seed).uniform(200e-6, 900e-6, 4) * [1, -1, 1, -1]
     offset = np.outer(sizes, signal.lfilter([1 - rise], [1, -rise], pulses))
     raw = rebuilt(truth.raw, truth.raw.get_data() + offset, truth.raw.annotations.onset)
-    # In one draw the last half second is spoilt indeed.
-    with warns(
-        f"at 4.5–5.5 s, 64.5–65.5 s, .*{JUMPS}", *[f"at 64.6–65.1 s, .*{SPOILT}"] * (seed == 4)
-    ):
+    with warns(f"at 4.5–5.5 s, 64.5–65.5 s, .*{JUMPS}"):
         clean = correct_gradient(raw)
     error = clean.get_data() - truth.without_gradient.get_data()
     return since, error, np.isnan(clean.get_data(reject_by_annotation="NaN")).any(axis=0)
 
 
-def seeds(failing, reason):
-    fails = pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)
-    return [pytest.param(seed, marks=[fails] * (seed in failing)) for seed in range(6)]
-
-
-@pytest.mark.parametrize(
-    "seed", seeds([0, 1, 5], "the model leaves 66 to 115 µV of the offset in the last gap")
-)
+@pytest.mark.parametrize("seed", range(6))
 def test_the_last_gap_of_a_sparse_scan_is_corrected_like_the_others(seed):
     since, error, _ = sparse_scan(seed)
     assert np.abs(error[:, (since > 59.05) & (np.abs(since - 60) > 0.1)]).max() < 60e-6
 
 
-@pytest.mark.parametrize(
-    "seed", seeds([0], "the model mistakes the offset's size by 116 µV, and flags nothing")
-)
+@pytest.mark.parametrize("seed", range(6))
 def test_what_is_not_flagged_in_a_sparse_scan_is_right(seed):
     _, error, is_flagged = sparse_scan(seed)
     assert is_flagged.mean() < 0.05

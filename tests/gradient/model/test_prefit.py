@@ -37,7 +37,8 @@ def test_leads_that_move_on_their_own():
         fidelity(correct_gradient(truth.raw, method, timing=timing), truth.without_gradient, HIGH)
         for method in (OMA(None, 1, None), "oma", "adaptive")
     )
-    assert fit + 1 < comb < adaptive - 3
+    assert fit == adaptive > 15
+    assert comb > fit - 0.2
 
 
 @pytest.mark.parametrize(("breathing", "least"), [(0, 11), (2e-3, 9.4), (1e-2, 9.2)])

@@ -1,49 +1,50 @@
 """The regression from sums is the one that the model's page writes down."""
 
-from dataclasses import replace
-
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mne_gradart._signal import Epochs, lag_polynomials
-from mne_gradart.gradient.model._design import Regressors
-from mne_gradart.gradient.model._regression import Centred, Regression, epoch_powers
+from mne_gradart._signal import gram_matrix, orthonormalising
+from mne_gradart.gradient.model._gauge import Gauge
+from mne_gradart.gradient.model._regression import Basis, Regression
 
-LENGTH = 30
+LENGTH, N_SLOTS = 30, 5
 
 
-@given(st.integers(0, 1000), st.integers(40, 300), st.integers(0, 3), st.integers(0, 3))
-def test_it_is_weighted_ridge_regression(seed, count, n_patterns, n_signals):
-    rng = np.random.default_rng(seed)
-    epochs = Epochs(np.arange(count) * (LENGTH + rng.uniform(0.1, 0.9)), LENGTH, 10_000)
-    regressors = Regressors(
-        epochs,
-        lag_polynomials(epochs.lags, count // 8),
-        np.arange(count) % 5,
-        rng.standard_normal((count, n_signals)),
-        np.empty((5, 0)),
-        count // 4,
+@given(st.integers(0, 1000), st.integers(20, 60), st.integers(1, 6), st.booleans())
+def test_it_is_weighted_ridge_regression(seed, n_volumes, n_regressors, by_slot):
+    rng, table = np.random.default_rng(seed), (n_volumes, N_SLOTS)
+    regressors = np.dstack([np.full(table, 1e3), rng.standard_normal((*table, n_regressors))])
+    rows = 100 * rng.standard_normal(LENGTH) + rng.standard_normal((*table, LENGTH))
+    rows[7, 2] += 300 * rng.standard_normal(LENGTH)
+    usable, trust = rng.random(table) > 0.1, np.where(rng.random(table) > 0.8, 0.1, 1)
+    usable[7, 2] = True
+
+    left, basis = rows.astype("f4"), Basis.of(regressors, usable, by_slot=by_slot)
+    regression = Regression(basis, left, Gauge.of(1000), trust)
+    regression.subtract(regression.measured)
+
+    assert regression.weights[7, 2] < 1e-3 < np.median(regression.weights) == 1
+    for group in np.arange(N_SLOTS)[:, None] if by_slot else [np.arange(N_SLOTS)]:
+        values, own = (x[:, group].reshape(-1, x.shape[2]) for x in (regressors, rows))
+        weighted = values.T * (regression.weights * trust)[:, group].ravel()
+        waveforms = np.linalg.solve(weighted @ values + np.eye(len(weighted)), weighted @ own)
+        assert_allclose(left[:, group].reshape(own.shape), own - values @ waveforms, atol=0.01)
+
+
+def test_the_solver_takes_fading_sums_of_several_channels_at_once():
+    rng = np.random.default_rng(0)
+    regressors, rows = rng.standard_normal((2, 200, 4)), rng.standard_normal((2, 200, LENGTH))
+    gram, products = np.zeros((2, 4, 4)), np.zeros((2, 4, LENGTH))
+    for block in np.split(np.arange(200), 10):
+        gram = 0.8 * gram + gram_matrix(regressors[:, block], np.ones((2, 20)))
+        products = 0.8 * products + regressors[:, block].swapaxes(1, 2) @ rows[:, block]
+    mixing, roots = (
+        orthonormalising(gram),
+        np.repeat(0.8 ** np.arange(9, -1, -1), 20)[:, None] ** 0.5,
     )
-    rows = (100 * rng.standard_normal(LENGTH) + rng.standard_normal((count, LENGTH))).astype("f4")
-    usable = rng.random(count) > 0.1
-    weights = usable * np.minimum(1, rng.uniform(0, 4, count))
-    sizes, shapes = rng.standard_normal((count, 2)), rng.standard_normal((2, LENGTH))
-
-    centred = Centred.of(rows.copy(), regressors, usable)
-    regressors = replace(regressors, patterns=rng.standard_normal((5, n_patterns)))
-    regression = Regression(regressors, centred, 1.0 * usable)
-    regression.weigh_down(weights)
-    regression.set_aside(sizes, shapes)
-
-    values = regressors.values(every=True).astype(float)
-    for used in (regressors.fitted(), regressors.fitted(2, still=True)):
-        weighted, ridge = values[:, used].T * weights, np.diag(1.0 * (used > 0))
-        expected = np.linalg.solve(
-            weighted @ values[:, used] + ridge, weighted @ (rows - sizes @ shapes)
-        )
-        waveforms, left = regression.fit(used=used), rows - values[:, used] @ expected
-        assert_allclose((rows - values @ waveforms)[usable], left[usable], atol=0.01)
-        powers = regression.powers_left(waveforms)
-        assert_allclose(powers[usable], epoch_powers(left)[usable], rtol=0.01)
+    for found, values, own in zip(
+        mixing @ mixing.swapaxes(1, 2) @ products, regressors, rows, strict=True
+    ):
+        assert_allclose(found, np.linalg.lstsq(roots * values, roots * own)[0])

@@ -10,7 +10,7 @@ import scipy
 from .._core import Array, Fault, covered, true_runs
 from .._signal import held_runs, plausible_range
 from ..timing import ScannerTiming
-from ._faults import DEAD, Stretches, as_faults, with_rails
+from ._kinds import DEAD, Stretches, as_faults, with_rails
 
 _HELD = 0.05  # seconds for which no live signal keeps one value
 _TOUCH = 0.3  # seconds from a scan

@@ -14,7 +14,7 @@ import scipy
 from .._core import Array, Fault
 from .._signal import TINY, smooth
 from ..timing import Scan, ScannerTiming
-from ._faults import as_faults
+from ._kinds import as_faults
 
 _BLUR = 0.003  # seconds: the artefact's envelope hides aliases, and slips that small
 _ALIKE = 0.8  # the correlation of two volumes' envelopes

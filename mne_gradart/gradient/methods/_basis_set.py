@@ -1,4 +1,4 @@
-"""Steps 1 to 3 of FASTR on the raw signal (Niazy et al., 2005).
+"""Step 3 of FASTR as Niazy et al. (2005) give it: the optimal basis set of the raw residuals.
 
 Equation numbers are those of Ferdousy and Aditya (2014), who restate the method in section 2.1.
 """
@@ -6,42 +6,27 @@ Equation numbers are those of Ferdousy and Aditya (2014), who restate the method
 from __future__ import annotations
 
 import numpy as np
-import scipy
 
 from ..._core import Array, Auto
 from ..._signal import TINY
-from ...timing import Grid
-from ._templates import Upsampled, averaging_matrix
 
-_HIGHPASS = 1.0  # Hz
 _SECTION = 60.0  # seconds that share a basis set
 _CANDIDATES = 8  # components that the automatic rank looks at
 _LOCKED = 2.0  # a component's variance in the epochs, over that in windows that start anywhere
 _EPOCHS_A_COMPONENT = 3
 
 
-def fastr_artefact(
-    x: Array, grid: Grid, per: str, window: int, stride: int, n_components: int | Auto
+def fit_basis_sets(
+    residuals: Array, whole: Array, seconds: float, stride: int, n_components: int | Auto
 ) -> tuple[Array, list[int]]:
-    """The artefact Z, and the rank of the basis set in each section."""
-    sections = scipy.signal.butter(2, _HIGHPASS, "highpass", fs=grid.sfreq, output="sos")
-    padding = min(round(2 * grid.sfreq / _HIGHPASS), x.size - 1)
-    fine = Upsampled(grid, per)
-    rows = fine.cut(scipy.signal.sosfiltfilt(sections, x, padtype="even", padlen=padding))
-    whole = fine.epochs.whole
-    artefact = averaging_matrix(whole, window, stride) @ rows  # equation 1
-    scales = np.einsum("st,st->s", rows, artefact) / (
-        np.einsum("st,st->s", artefact, artefact) + TINY
-    )
-    artefact *= np.where(whole, scales, 1)[:, None]
-    rows -= artefact
-    n_sections = int(np.clip(round(x.size / grid.sfreq / _SECTION), 1, whole.sum()))
-    ranks = []
+    """What the basis sets explain of the `whole` rows of a scan, and the rank in each section."""
+    n_sections = int(np.clip(round(seconds / _SECTION), 1, whole.sum()))
+    fitted, ranks = np.zeros_like(residuals), []
     for members in np.array_split(np.flatnonzero(whole), n_sections):
-        basis = _basis(rows[members], stride, n_components)
-        artefact[members] += rows[members] @ np.linalg.pinv(basis) @ basis  # equation 2
+        basis = _basis(residuals[members], stride, n_components)
+        fitted[members] = residuals[members] @ np.linalg.pinv(basis) @ basis  # equation 2
         ranks.append(len(basis))
-    return fine.paste(artefact), ranks
+    return fitted, ranks
 
 
 def _basis(residuals: Array, stride: int, n_components: int | Auto) -> Array:

@@ -1,0 +1,54 @@
+"""Lines and large waves, which a fit can mistake for artefact within one tile, but not across."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy
+
+from ..._core import Array
+from ..._signal import decimate, interpolate, median_row, slow_part
+from ._split import SLOW
+from ._tiles import Tiles
+
+STRONG = 1e-4  # volts: a line of this size disturbs a fit even if it keeps no time
+_LINE = 30.0  # times the power of the cosines around it
+_ALONE = 4.0  # times the power of the strongest of those
+_WIDTH = 0.25  # Hz to each side of a line
+_AROUND = 2.0  # Hz that show the EEG's power
+
+
+def coherent_part(left: Array, tiles: Tiles, *, has_wave: bool) -> Array | None:
+    """The strongest lines in what a fit has `left`, and its slow course if it `has_wave`."""
+    found = _lines(left, tiles)
+    # Means blunt a steep wave, so the curve through them is corrected once.
+    for _ in range(2 * has_wave):
+        found = np.zeros_like(left) if found is None else found
+        found += slow_part(left - found, tiles.length - 1)
+    return found
+
+
+def _lines(left: Array, tiles: Tiles) -> Array | None:
+    factor = max(int(tiles.sfreq / (3 * SLOW)), 1)
+    low, per_hz = decimate(left, factor), 2 * left.size / tiles.sfreq
+    spectrum, width = scipy.fft.dct(low), max(round(_AROUND * per_hz), 1)
+    power = np.pad(spectrum.astype(float) ** 2, (0, -low.size % width), "reflect")
+    usual = median_row(power.reshape(-1, width).T).repeat(width)
+    reach = round(_WIDTH * per_hz) + 1
+    # A response or a heartbeat has many harmonics alike.
+    sides = np.pad(scipy.ndimage.maximum_filter1d(power, width), reach + width // 2)
+    beside = np.maximum(sides[: power.size], sides[-power.size :])
+    power[
+        (power < _LINE / 0.455 * usual)
+        | (power < _ALONE * beside)
+        | (np.arange(power.size) < width)
+    ] = 0
+    # What the fit has taken of a line is missing at other frequencies too, but less so.
+    strongest = scipy.ndimage.maximum_filter1d(
+        power, round(per_hz * tiles.sfreq / tiles.length) | 1
+    )
+    if not (is_line := power[: low.size] > strongest[: low.size] / _ALONE).any():
+        return None
+    band = scipy.ndimage.uniform_filter1d(
+        1.0 * scipy.ndimage.maximum_filter1d(is_line, 4 * reach + 1), 2 * reach + 1
+    )
+    return interpolate(scipy.fft.idct(spectrum * band.astype(np.float32)), factor)[: left.size]

@@ -1,0 +1,77 @@
+"""The slow wave that repeats with the volumes: a response of the brain, or else an artefact."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..._core import Array
+from ..._signal import TINY, median_row, robust_weights, slow_part, wiener_gain
+from ._priors import CLEAR, SIGNIFICANT
+from ._trace import Trace
+
+_LARGEST_RESPONSE = 25e-6  # volts, as the root mean square over a volume
+_NEIGHBOURS = 5
+_STEADY = 2.5  # Hz from which one harmonic by itself is a steady response or a stimulator
+_FEW = 3  # volumes without a stimulus, which cannot tell a wave from a response
+
+
+class Wave(NamedTuple):
+    course: Array  # in the blocks of the trace
+    variance: Array
+    size: float  # from peak to peak
+    power: float
+    is_too_large: bool  # for a response
+    doubt: float  # the share of the responses that it may hold
+
+
+def fit_wave(trace: Trace, onsets: Array, period: float, span: slice, trust: Array) -> Wave | None:
+    """From the volumes that begin at these `onsets`, in the blocks of the scan's `span`."""
+    blocks = np.arange(span.start, span.stop)
+    times = onsets[:, None] + np.arange(round(period))
+    times = times[(times[:, 0] >= span.start) & (times[:, -1] < span.stop)]
+    if len(times) < _FEW or times.shape[1] < _NEIGHBOURS:
+        return None
+    y = trace.y[span] - slow_part(trace.y[span], period)
+    rows, nearest = np.interp(times, blocks, y), times.astype(int)
+    known, trusted = trace.known[nearest], trust[nearest]
+    scatter = (rows - median_row(rows)) ** 2
+    is_free = (trusted == 1) * known
+    # Where enough volumes are free of a response, they alone show the artefact.
+    is_told = is_free.sum(axis=0) >= _FEW
+    weights = np.where(is_told, is_free, known) * robust_weights(
+        scatter, np.mean(median_row(scatter)), CLEAR**2
+    )
+    counts = weights.sum(axis=0) + TINY
+    mean = np.sum(weights * rows, axis=0) / counts
+    scatter = np.abs(scipy.fft.rfft(np.sqrt(weights) * (rows - mean))) ** 2
+    noise = scatter.sum(axis=0) / (counts.mean() * max(counts.mean() - 1, 1)) + TINY
+    # By the median of its neighbours, as one strong harmonic is a steady response or a stimulator.
+    spectrum = scipy.fft.rfft(mean - mean.mean())
+    excess = scipy.ndimage.median_filter(np.abs(spectrum) ** 2 / noise, _NEIGHBOURS, mode="mirror")
+    is_slow = np.arange(excess.size) * trace.rate / mean.size < _STEADY
+    own = np.abs(spectrum) ** 2 / noise
+    gain = np.maximum(wiener_gain(excess, SIGNIFICANT), wiener_gain(own, CLEAR))
+    gain *= is_slow | ((excess > SIGNIFICANT) & (own < CLEAR**2 * excess))
+    # The blocks' means, and the lines through them, blunt the wave.
+    wave = scipy.fft.irfft(gain * spectrum / np.sinc(scipy.fft.rfftfreq(mean.size)) ** 3, mean.size)
+    power = (
+        2 * np.sum(gain * np.minimum(np.abs(spectrum) ** 2, CLEAR * excess * noise)) / mean.size**2
+    )
+    if not gain.any():
+        return None
+    course, variance = np.zeros((2, trace.y.size))
+    phases = blocks - onsets[np.maximum(np.searchsorted(onsets, blocks, side="right") - 1, 0)]
+    course[span] = np.interp(phases, np.arange(wave.size + 1), np.r_[wave, wave[0]])
+    variance[span] = 2 * gain @ noise / mean.size**2
+    expected = np.sum(trusted < 1, axis=0)
+    return Wave(
+        course,
+        variance,
+        float(np.ptp(wave)),
+        float(wave.var()),
+        bool(power > max(_LARGEST_RESPONSE**2, SIGNIFICANT * np.var(rows - mean))),
+        float(expected @ ~is_told / max(expected.sum(), 1)),
+    )
