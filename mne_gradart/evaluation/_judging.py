@@ -268,7 +268,7 @@ def _judge_responses(case: _Case, grounds: _Grounds) -> None:
     if left > _SLOW_WAVE and not case.stimuli:
         grounds.doubts.append(
             f"{wave.format(left)} is still in. It is artefact, unless stimuli kept "
-            "time with the scanner."
+            "time with the scanner: then annotate them."
         )
     elif removed > _SLOW_WAVE and not case.stimuli:
         grounds.remarks.append(

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ..._core import Array
-from ..._signal import decimate, interpolate, median_row, slow_part
+from ..._signal import median_row, slow_part
 from ._split import SLOW
 from ._tiles import Tiles
 
@@ -28,10 +28,13 @@ def coherent_part(left: Array, tiles: Tiles, *, has_wave: bool) -> Array | None:
 
 
 def _lines(left: Array, tiles: Tiles) -> Array | None:
-    factor = max(int(tiles.sfreq / (3 * SLOW)), 1)
-    low, per_hz = decimate(left, factor), 2 * left.size / tiles.sfreq
-    spectrum, width = scipy.fft.dct(low), max(round(_AROUND * per_hz), 1)
-    power = np.pad(spectrum.astype(float) ** 2, (0, -low.size % width), "reflect")
+    size = scipy.fft.next_fast_len(left.size, real=True)
+    spectrum, per_hz = (
+        scipy.fft.dct(np.pad(left, (0, size - left.size), "reflect")),
+        2 * size / tiles.sfreq,
+    )
+    width = max(round(_AROUND * per_hz), 1)
+    power = spectrum[: min(round(SLOW * per_hz), size) // width * width].astype(float) ** 2
     usual = median_row(power.reshape(-1, width).T).repeat(width)
     reach = round(_WIDTH * per_hz) + 1
     # A response or a heartbeat has many harmonics alike.
@@ -46,9 +49,9 @@ def _lines(left: Array, tiles: Tiles) -> Array | None:
     strongest = scipy.ndimage.maximum_filter1d(
         power, round(per_hz * tiles.sfreq / tiles.length) | 1
     )
-    if not (is_line := power[: low.size] > strongest[: low.size] / _ALONE).any():
+    if not (is_line := power > strongest / _ALONE).any():
         return None
     band = scipy.ndimage.uniform_filter1d(
         1.0 * scipy.ndimage.maximum_filter1d(is_line, 4 * reach + 1), 2 * reach + 1
     )
-    return interpolate(scipy.fft.idct(spectrum * band.astype(np.float32)), factor)[: left.size]
+    return scipy.fft.idct(spectrum[: band.size] * band.astype(np.float32), n=size)[: left.size]

@@ -73,15 +73,15 @@ def _fit_tiles(
     tiles, split, gauge = design.tiles, design.split, design.gauge
     rows = tiles.cut(x)
 
-    def over_slices(regression: Regression, n_sure: int) -> tuple[Array, Array]:
+    def over_slices(regression: Regression, *, has_mean: bool) -> tuple[Array, Array]:
         noise, locked = slices_noise(regression, split, tiles.is_slice)
         np.maximum(noise.slow, locked * may_respond, out=noise.slow)
-        if n_sure:
+        if has_mean:
             noise.slow[0, 0] += _LEVEL**2 * np.sum(regression.measured[0, 0] ** 2)
-        return shrink(*split(regression.measured[0]), noise, split, n_sure)
+        return shrink(*split(regression.measured[0]), noise, split, has_mean=has_mean)
 
     regression = Regression(design.basis(usable), rows, gauge, design.trust)
-    terms = [_term(design.slices, regression, *over_slices(regression, design.lags.shape[2]))]
+    terms = [_term(design.slices, regression, *over_slices(regression, has_mean=True))]
     leading = regression.leading(design.modulated_lags.shape[2])
 
     if len(tiles.reach) > 1:
@@ -100,7 +100,11 @@ def _fit_tiles(
         if (own := movement_signals(scores, regression.weights, tiles)).size:
             basis = Basis.of(products(design.modulated_lags, own), usable & tiles.is_slice)
             regression = Regression(basis, rows, gauge)
-            terms.append(_term(design.modulated_lags, regression, *over_slices(regression, 0), own))
+            terms.append(
+                _term(
+                    design.modulated_lags, regression, *over_slices(regression, has_mean=False), own
+                )
+            )
 
     usual = np.zeros((1, *rows.shape[1:]), np.float32)
     for term in terms:

@@ -175,11 +175,14 @@ def _mended(series: Array, calm: Array, rate: float) -> Array:
 
 
 def _denoised(signals: Array, rate: float) -> Array:
-    """Keep what exceeds unit noise at some frequency throughout, or at some time."""
+    """Keep what exceeds unit noise at some slow frequency throughout, or at some time."""
     spectra = scipy.fft.dct(signals.T, norm="ortho")
     power = scipy.ndimage.uniform_filter1d(spectra**2, _NEIGHBOURS)
-    steady = scipy.fft.idct(spectra * wiener_gain(power, SIGNIFICANT), norm="ortho")
+    is_slow = np.arange(len(signals)) * rate / (2 * len(signals)) < 2 * _FASTEST
+    steady = scipy.fft.idct(spectra * wiener_gain(power, SIGNIFICANT) * is_slow, norm="ortho")
     hop = max(round(rate / 2), 4)
     cells = stft(signals.T - steady, hop)
     nearby = scipy.ndimage.uniform_filter1d(np.abs(cells) ** 2, 3)
+    # What is fast and lasts is a vibration, or the reading's own error.
+    nearby /= np.maximum(np.quantile(nearby, 0.75, axis=1, keepdims=True) / 1.3, 1)
     return (steady + istft(cells * wiener_gain(nearby, _SUDDEN), hop, len(signals))).T

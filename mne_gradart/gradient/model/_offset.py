@@ -15,7 +15,7 @@ import scipy
 
 from ..._core import Array
 from ..._signal import TINY
-from ._priors import CLEAR, SIGNIFICANT
+from ._priors import SIGNIFICANT
 from ._trace import NEAR, Steps, Trace
 
 _RISES = np.array([0.006, 0.017, 0.05, 0.15])  # seconds: together they make up any step's edge
@@ -151,7 +151,7 @@ def _fit(trace: Trace, drives: Array, ends: Array) -> tuple[Array, Array, Array]
         lambda log: solve(np.exp(log))[0], bounds=np.log(_DECAYS), options={"xatol": 0.005}
     )
     errors = {decay: solve(decay)[0] for decay in (_DECAYS[0], _DECAYS[0] + _USUAL_DECAY)}
-    errors[np.exp(search.x)] = search.fun + CLEAR
+    errors[np.exp(search.x)] = search.fun + SIGNIFICANT
     _, sizes, covariance = solve(decay := min(errors, key=errors.__getitem__))
     drives = drives - drives[:, :1]
     shapes = np.vstack(

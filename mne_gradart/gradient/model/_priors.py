@@ -20,7 +20,7 @@ CLEAR = 9.0  # the same for one coefficient by itself
 _NEIGHBOURS = 11
 _LULL = 0.005  # seconds over which the bursts' power is averaged
 _PER_SHAPE = 2.0  # independent samples of the lulls
-_N_ROUNDS = 3
+_N_ROUNDS = 4
 
 
 class Noise(NamedTuple):
@@ -38,15 +38,15 @@ def kept_cosines(excess: Array) -> Array:
 
 
 def shrink(
-    slow: Array, fast: Array, noise: Noise, split: Split, n_sure: int = 0
+    slow: Array, fast: Array, noise: Noise, split: Split, *, has_mean: bool = False
 ) -> tuple[Array, Array]:
     """The artefact in each measured waveform, and its variance, summed over the samples.
 
-    In the first `n_sure` waveforms, a slow part that is clear needs no bursts to vouch for it.
+    If the first is the mean slice, a slow part that is clear in it needs no bursts to vouch for it.
     """
     measured, slow_noise = slow @ noise.mixing.T, np.broadcast_to(noise.slow, slow.shape)
     clear = measured * wiener_gain(measured**2 / slow_noise, CLEAR)
-    clear[n_sure:, : max(slow.shape[1] - N_SHARP, 0)] = 0
+    clear[int(has_mean) :, : max(slow.shape[1] - N_SHARP, 0)] = 0
     excess = fast**2 / noise.fast.astype(fast.dtype)
     gain = kept_cosines(excess)
     evidence = np.einsum("wc,wc,wc->w", gain, gain, excess) + np.sum(clear**2 / slow_noise, axis=1)
