@@ -32,14 +32,11 @@ BANDS = ((1, 70), (70, 250))
 SCORED_CHANNELS = 8
 STEPS = {
     "timing, with SciPy's import": "find_scanner_timing",
-    "movement signals, from 16 channels": "channel_scores",
-    "lines and steady responses": "_lines",
-    "slices and pauses": "fit_slices",
-    "playing these back": "predict",
-    "volumes": "_fit_volumes",
-    "deciding on the combs": "_after_model",
-    "the error": "estimate_error",
-    "offsets": "remove_offsets",
+    "the regression and its priors": "_fit_tiles",
+    "lines and waves": "coherent_part",
+    "the ends": "_fit_end",
+    "offsets": "fit_slow",
+    "playing the fit back": "predict",
 }
 
 

@@ -13,7 +13,7 @@ import mne
 import numpy as np
 
 from bids_app.cli import main as bids_app
-from mne_gradart import evaluate_correction, simulate_recording
+from mne_gradart import correct_gradient, evaluate_correction, simulate_recording
 from mne_gradart.io import write_recording
 
 DOCS = Path(__file__).resolve().parent
@@ -44,6 +44,35 @@ def tutorial_and_background():
     spectra.savefig(IMAGES / "spectra.png", dpi=100)
 
 
+def model():
+    truth = simulate_recording(n_channels=4, sfreq=5000, tr=1.0, n_slices=12, gap=0.16, seed=1)
+    raw, onsets, slices = truth.raw.copy(), truth.volume_onsets, truth.slice_onsets
+    since = (raw.times - onsets[0]) % 1.0 - 0.4
+    response = 10e-6 * np.sin(2 * np.pi * 5 * since) * np.exp(-0.5 * (since / 0.08) ** 2)
+    raw.apply_function(lambda x: x + response, picks="eeg")
+    true = truth.without_gradient.get_data("E1")[0] + response
+    recorded, clean = (one.get_data("E1")[0] for one in (raw, correct_gradient(raw)))
+
+    def cut(x, starts, seconds):
+        return 1e6 * x[np.round(5000 * starts).astype(int)[:, None] + np.arange(5000 * seconds, dtype=int)]
+
+    figure, (top, middle, bottom) = plt.subplots(3, figsize=(9, 6.5), layout="constrained")
+    time, period = np.arange(5000) / 5, slices[0, 1] - slices[0, 0]
+    top.plot(time, cut(recorded, onsets, 1)[5], linewidth=0.5)
+    for edge in np.arange(0, 1, period):
+        top.axvline(1000 * edge, color="k", linewidth=0.6)
+    top.set_title("One volume, cut into tiles: twelve slices, then a pause")
+    mean = cut(recorded, slices.ravel(), period).mean(axis=0)
+    middle.plot(time[: mean.size], mean)
+    middle.set_title("The mean slice has bursts and lulls")
+    bottom.plot(time, cut(clean, onsets, 1).mean(axis=0), linewidth=2.5, label="Corrected")
+    bottom.plot(time, cut(true, onsets, 1).mean(axis=0), "k", linewidth=0.5, label="True EEG")
+    bottom.set(title="The mean volume keeps a response that has no marker", xlabel="Time (ms)")
+    bottom.legend(loc="lower right")
+    figure.supylabel("µV")
+    figure.savefig(IMAGES / "model.png", dpi=100)
+
+
 def report():
     for run, n_movements in enumerate((0, 8, 0), 1):
         raw = simulate_recording(sfreq=2500, pulse=True, n_movements=n_movements, seed=run).raw
@@ -63,4 +92,5 @@ if __name__ == "__main__":
     mne.set_log_level("warning")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         tutorial_and_background()
+        model()
         report()

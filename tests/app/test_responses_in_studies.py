@@ -68,7 +68,8 @@ def test_the_listed_events_are_kept_and_the_result_reproduced(root, out, made, c
 def test_the_option_names_the_events_or_none(root, out, made, case, capsys):
     add_study(root, made, case, "eeg")
     assert app(root, out, "--responses", "none") == 0
-    assert case.error(read_result(out)).min() > 0.6
+    assert protected(out) == []
+    assert case.error(read_result(out)).max() < 0.15
     assert app(root, out, "--responses", "face", "trigger") == 0
     assert protected(out) == ["face", "trigger"]
     assert app(root, out, "--responses", "house") == 65

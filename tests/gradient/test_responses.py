@@ -134,12 +134,22 @@ def test_which_events_keep_time(timing):
     assert shares == pytest.approx([1, 0.2], abs=0.02)
 
 
-@pytest.mark.parametrize("order", [9, 13, 20, 33, 62])
+@pytest.mark.parametrize("order", [9, 13, 20, 33, 41, 57, 62])
 def test_a_steady_response_needs_no_annotation(plain, timing, order):
     wave = 6e-6 * np.sin(2 * np.pi * order / 1.6 * np.arange(0, 92, 1 / 2000))
     case = Stimulated(plain, plain.volume_onsets[1:2], wave, name=None)
     wrong = correct_gradient(case.raw, timing=timing).get_data() - case.truth.get_data()
     assert np.abs(wrong[:, case.starts[0] :][:, : wave.size] @ wave / (wave @ wave)).max() < 0.1
+
+
+@pytest.mark.parametrize("hz", [6, 40, 70])
+def test_a_burst_in_every_volume_needs_no_annotation(plain, timing, hz):
+    t = np.arange(0, 0.8, 1 / 2000)
+    burst = 8e-6 * np.sin(2 * np.pi * hz * t) * np.exp(-0.5 * ((t - 0.4) / 0.08) ** 2)
+    case = Stimulated(plain, plain.volume_onsets + 0.1, burst, name=None)
+    wrong = correct_gradient(case.raw, timing=timing).get_data() - case.truth.get_data()
+    mean = np.mean([wrong[:, start : start + t.size] for start in case.starts], axis=0)
+    assert np.abs(mean @ burst / (burst @ burst)).max() < 0.15
 
 
 def test_a_fast_response_is_kept_where_other_volumes_show_the_artefact(plain, timing):

@@ -76,6 +76,9 @@ def _fit_tiles(
     def over_slices(regression: Regression, *, has_mean: bool) -> tuple[Array, Array]:
         noise, locked = slices_noise(regression, split, tiles.is_slice)
         np.maximum(noise.slow, locked * may_respond, out=noise.slow)
+        # Beyond the first order, a lag does not change a slow wave: there it may be a response.
+        is_open = np.isin(np.arange(len(locked)), np.arange(2, design.lags.shape[2]))
+        noise = noise._replace(locked=noise.locked * is_open * (may_respond and has_mean))
         if has_mean:
             noise.slow[0, 0] += _LEVEL**2 * np.sum(regression.measured[0, 0] ** 2)
         return shrink(*split(regression.measured[0]), noise, split, has_mean=has_mean)
@@ -89,8 +92,8 @@ def _fit_tiles(
         regression = Regression(design.basis(usable, by_slot=True), rows, gauge, design.trust)
         noise, (slow, fast) = tile_noise(regression, split), split(regression.measured.astype("f4"))
         by_slot = slots_noise(noise, slow, fast)
-        stacked = (part.reshape(-1, part.shape[2]) for part in (slow, fast))
-        shrunk = shrink(*stacked, by_slot if may_respond else noise, split)
+        slow, fast = (part.reshape(-1, part.shape[2]) for part in (slow, fast))
+        shrunk = shrink(slow, fast, by_slot if may_respond else noise, split)
         terms.append(_term(design.slots, regression, *shrunk))
     else:
         noise = by_slot = tile_noise(regression, split)

@@ -21,6 +21,7 @@ _NEIGHBOURS = 11
 _LULL = 0.005  # seconds over which the bursts' power is averaged
 _PER_SHAPE = 2.0  # independent samples of the lulls
 _N_ROUNDS = 4
+_FAR_OFF = 4.0  # times the noise, in power: the most by which a measurement can surprise
 
 
 class Noise(NamedTuple):
@@ -29,6 +30,7 @@ class Noise(NamedTuple):
     fast: Array  # by cosine
     slow: Array  # by shape, or by waveform and shape
     mixing: Array  # from the split's shapes to ones in which the EEG is independent
+    locked: Array | float = 0.0  # by waveform: the share of its regressor that volumes repeat
 
 
 def kept_cosines(excess: Array) -> Array:
@@ -54,9 +56,8 @@ def shrink(
     cosines = cosine_transform(noise.mixing @ split.shapes)
     kept = fast[live].astype(float) * gain[live]
     kept -= kept @ cosines.T @ cosines
-    sizes, doubt = _by_lulls(
-        kept, clear[live], measured[live], slow_noise[live], noise.fast, cosines, split
-    )
+    own = noise._replace(slow=slow_noise[live], locked=np.resize(noise.locked, len(slow))[live, None])
+    sizes, doubt = _by_lulls(kept, clear[live], measured[live], own, cosines, split)
     waveforms, variance = np.zeros(fast.shape, fast.dtype), np.zeros(len(fast))
     waveforms[live] = cosine_transform(kept + sizes @ cosines, inverse=True)
     variance[live] = gain[live] @ noise.fast + doubt
@@ -67,8 +68,7 @@ def _by_lulls(
     kept: Array,
     clear: Array,
     measured: Array,
-    noise: Array,
-    fast_noise: Array,
+    noise: Noise,
     cosines: Array,
     split: Split,
 ) -> tuple[Array, Array]:
@@ -78,18 +78,21 @@ def _by_lulls(
     """
     count, size = len(cosines), len(split.low_pass)
     shapes, bursts = cosines[:, :size] @ split.low_pass, kept[:, :size] @ split.low_pass
-    floor = np.mean(fast_noise[:size] @ split.low_pass**2) + TINY
+    floor = np.mean(noise.fast[:size] @ split.low_pass**2) + TINY
     # What gradients induce is no stronger in the slow shapes than just above them.
     above = (
         np.mean(kept[:, count : 3 * count] ** 2, axis=1)
         + np.mean(clear[:, -N_SHARP:] ** 2, axis=1) / 2
     )
-    precision = np.eye(count) * (1 / noise + 1 / (above[:, None] + clear**2 + floor))[:, None]
+    prior = 1 / (above[:, None] + clear**2 + floor)
     pairs, sizes = (shapes[:, None] * shapes).reshape(-1, size), clear
     width = round(_LULL * size * split.sfreq / split.length) + 1
     for _ in range(_N_ROUNDS):
         power = scipy.ndimage.uniform_filter1d((bursts + sizes @ shapes) ** 2, width)
         quiet = _PER_SHAPE * count / size / (np.maximum(power, 0) + floor)
+        # A response goes whole into a regressor that the volumes repeat, and leaves no trace.
+        trust = 1 / np.maximum(noise.slow, noise.locked * (measured - sizes) ** 2 / _FAR_OFF)
+        precision = np.eye(count) * (trust + prior)[:, None]
         covariance = np.linalg.inv((quiet @ pairs.T).reshape(precision.shape) + precision)
-        sizes = (covariance @ (measured / noise - (bursts * quiet) @ shapes.T)[..., None])[..., 0]
+        sizes = (covariance @ (measured * trust - (bursts * quiet) @ shapes.T)[..., None])[..., 0]
     return sizes, np.trace(covariance[:, 1:, 1:], axis1=1, axis2=2)

@@ -42,7 +42,7 @@ def fit_wave(trace: Trace, onsets: Array, period: float, span: slice, trust: Arr
     # Where enough volumes are free of a response, they alone show the artefact.
     is_told = is_free.sum(axis=0) >= _FEW
     weights = np.where(is_told, is_free, known) * robust_weights(
-        scatter, np.mean(median_row(scatter)), CLEAR**2
+        scatter, float(np.mean(median_row(scatter))), CLEAR**2
     )
     counts = weights.sum(axis=0) + TINY
     mean = np.sum(weights * rows, axis=0) / counts

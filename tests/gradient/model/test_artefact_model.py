@@ -1,5 +1,7 @@
 """ArtefactModel keeps what it fitted, and predicts it on any stretch."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from edits import rebuilt, small
@@ -10,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from truth import fidelity
 from warned import JUMPS, warns
 
-from mne_gradart import OMA, ArtefactModel, correct_gradient
+from mne_gradart import OMA, ArtefactModel, correct_gradient, read_artefact_model
 
 NO_METHOD = OMA(None, 1, None)
 
@@ -70,6 +72,42 @@ def test_a_stretch_is_a_part_of_the_whole(truth, model, flags, start, seconds):
     is_at_an_end = np.any((marks[0] < (part.last_samp + 1) / 2000) & (part.first_time < marks[1]))
     with warns(*[JUMPS] * bool(is_at_an_end)):
         assert_allclose(model.apply(part).get_data(), part.get_data() - whole, rtol=0, atol=5e-9)
+
+
+def test_a_saved_model_predicts_the_same(truth, model, flags, tmp_path):
+    model.save(tmp_path / "model.npz")
+    read = read_artefact_model(tmp_path / "model.npz")
+    assert_array_equal(read.predict(truth.raw).get_data(), model.predict(truth.raw).get_data())
+    assert_array_equal(read.predict_variance(truth.raw), model.predict_variance(truth.raw))
+    with warns(JUMPS):
+        marks = read.apply(truth.raw).annotations
+    assert marks[marks.description == "BAD_gradient_offset"] == flags
+    with pytest.raises(FileExistsError):
+        model.save(tmp_path / "model.npz")
+
+
+def test_another_file_is_refused(tmp_path):
+    np.savez(tmp_path / "other.npz", x=[1])
+    (tmp_path / "text.npz").write_text("text")
+    for name in ("other.npz", "text.npz"):
+        with pytest.raises(ValueError, match=r"is not what ArtefactModel\.save writes"):
+            read_artefact_model(tmp_path / name)
+
+
+def test_a_model_in_format_1_opens():
+    truth = small(n_channels=1, n_volumes=12, sfreq=1000)
+    model = read_artefact_model(Path(__file__).with_name("model_1.npz"))
+    assert fidelity(model.apply(truth.raw), truth.without_gradient, (1, 70), truth.scan) > 15
+
+
+@pytest.mark.parametrize("n_volumes", [20, 80])
+def test_the_variance_is_that_of_the_error(n_volumes):
+    truth = small(n_volumes=n_volumes, seed=11)
+    model = ArtefactModel().fit(truth.raw)
+    error = (model.apply(truth.raw).get_data() - truth.without_gradient.get_data())[:, truth.scan]
+    stated = model.predict_variance(truth.raw)
+    assert not stated[:, :1000].any()
+    assert np.abs(10 * np.log10(stated[:, truth.scan].mean(axis=1) / error.var(axis=1))).max() < 6
 
 
 def test_predicting_reads_no_sample(truth, model):
