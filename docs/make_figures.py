@@ -54,7 +54,10 @@ def model():
     recorded, clean = (one.get_data("E1")[0] for one in (raw, correct_gradient(raw)))
 
     def cut(x, starts, seconds):
-        return 1e6 * x[np.round(5000 * starts).astype(int)[:, None] + np.arange(5000 * seconds, dtype=int)]
+        return (
+            1e6
+            * x[np.round(5000 * starts).astype(int)[:, None] + np.arange(5000 * seconds, dtype=int)]
+        )
 
     figure, (top, middle, bottom) = plt.subplots(3, figsize=(9, 6.5), layout="constrained")
     time, period = np.arange(5000) / 5, slices[0, 1] - slices[0, 0]

@@ -60,7 +60,7 @@ def test_the_listed_events_are_kept_and_the_result_reproduced(root, out, made, c
     assert protected(out) == ["face"]
     assert case.error(read_result(out)).max() < 0.15
     report = (out / "sub-01_desc-gradart_report.html").read_text()
-    assert "(n = 40) were fitted jointly with the artefact" in report
+    assert "(n = 40), so the time after them counted less in the fit" in report
     again = reproduce(derived(out, "provenance.json"), source)
     np.testing.assert_allclose(again.get_data(), read_result(out).get_data(), rtol=1e-5, atol=1e-10)
 

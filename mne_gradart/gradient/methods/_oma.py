@@ -121,7 +121,10 @@ class OMA(Method):
         if not (used := [stage for stage in stages if stage[0].n_iterations]):
             return x, chosen
         for block in cached_blocks(spectrum.shape):
-            cycles, kept = np.arange(*block.indices(spectrum.size)) / size, np.ones(1, spectrum.real.dtype)
+            cycles, kept = (
+                np.arange(*block.indices(spectrum.size)) / size,
+                np.ones(1, spectrum.real.dtype),
+            )
             for (n_iterations, n_cascades), period, exponent in used:
                 rate = decay_rate(double_average(cycles, period, exponent, spectrum.real.dtype))
                 kept = kept * comb_gain(rate, float(n_iterations or 0), n_cascades)

@@ -64,7 +64,9 @@ def slices_noise(regression: Regression, split: Split, is_slice: Array) -> tuple
     # The fit has taken what lies just at its own frequencies. The median stands in for that.
     locked = shares.T @ np.maximum(waves, median_row(waves) / np.log(2))
     by_chance = np.outer(shares.sum(axis=0) + TINY, noise.slow)
-    return noise._replace(slow=own, locked=shares.sum(axis=0)), locked * wiener_gain(locked / by_chance, SIGNIFICANT)
+    return noise._replace(slow=own, locked=shares.sum(axis=0)), locked * wiener_gain(
+        locked / by_chance, SIGNIFICANT
+    )
 
 
 def _by_blocks(values: Array, slow: Array) -> Array:

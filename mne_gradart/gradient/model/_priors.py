@@ -56,7 +56,9 @@ def shrink(
     cosines = cosine_transform(noise.mixing @ split.shapes)
     kept = fast[live].astype(float) * gain[live]
     kept -= kept @ cosines.T @ cosines
-    own = noise._replace(slow=slow_noise[live], locked=np.resize(noise.locked, len(slow))[live, None])
+    own = noise._replace(
+        slow=slow_noise[live], locked=np.resize(noise.locked, len(slow))[live, None]
+    )
     sizes, doubt = _by_lulls(kept, clear[live], measured[live], own, cosines, split)
     waveforms, variance = np.zeros(fast.shape, fast.dtype), np.zeros(len(fast))
     waveforms[live] = cosine_transform(kept + sizes @ cosines, inverse=True)

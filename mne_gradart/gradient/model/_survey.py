@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core import Array
-from ..._signal import TINY, cosine_transform, paste_rows
+from ..._signal import TINY, bridge, cosine_transform, paste_rows
 from ._coherent import STRONG, coherent_part
 from ._design import Design, products
 from ._gauge import Gauge
 from ._movement import gain_scores, gains, movement_signals
 from ._noise import tile_noise
 from ._priors import CLEAR
-from ._regression import Basis, Regression
+from ._regression import Basis, Regression, in_groups
 from ._split import SLOW
 
 _MOST_PATTERNS = 8
@@ -61,7 +61,13 @@ def read_channel(x: Array, unknown: Array, design: Design) -> Reading:
     n_volumes = np.median(np.sum(slots.weights * design.trust, axis=0))
     white = (split(means)[1] * np.sqrt(n_volumes / noise))[:, len(split.shapes) :]
     scores = gain_scores(rows, lags, waveforms, noise, tiles, split)
-    shares = gains(rows, lags, waveforms, tiles)
+    shares = np.zeros((*usable.shape, 1), np.float32)
+    shares[tiles.slices, 0] = gains(rows, lags, waveforms, tiles)
+    # What sets a slot apart from the others is no change.
+    by_slot = in_groups(shares, by_slot=True)
+    by_slot -= constants.values @ (constants.weighted @ by_slot)
+    shares = shares[tiles.slices, 0]
+    bridge(shares, np.flatnonzero(~usable[tiles.slices]))
     steep = stands_out(mean, rows, usable & tiles.is_slice)
     return Reading(mean, float(edge), white, scores, shares, slots.weights, steep)
 
