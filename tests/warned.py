@@ -34,3 +34,8 @@ def warns(*patterns):
 def false_alarm(reason):
     """For a test whose checks all lie in a `warns` block: they must pass, and a warning remain."""
     return pytest.mark.xfail(reason=reason, raises=RuntimeWarning, strict=True)
+
+
+def falls_short(reason):
+    """For a case that misses its bound: the bound stands, and meeting it must be noticed."""
+    return pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True)

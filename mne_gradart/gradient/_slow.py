@@ -96,8 +96,12 @@ def fit_slow(
     def fit(number: int) -> None:
         slow, (_, waves, steady) = found[enough[number]], measured[number]
         follows = [explains(x.course[scan.span], scan.pauses, steady.rate) for scan, x in waves]
-        size = 0.0
-        if offset := fit_offset(steady, activity, pair, max([shares[number], *follows])):
+        size, offset = 0.0, fit_offset(steady, activity, pair, max([shares[number], *follows]))
+        # An offset that makes a wave has a step of about that size too.
+        least = _UNEVEN * max(wave.size for _, wave in waves) if any(follows) else 0
+        if offset and not shares[number] and np.abs(offset.sizes).max() < least:
+            offset = fit_offset(steady, activity, pair, 0)
+        if offset:
             is_left = replace(steady, y=steady.y - offset.course).jumps(activity.moments)
             # No fit can tell the edge of a step from the EEG under it.
             seams = stretch.seams[: None if offset.sizes.size == 1 else 0]

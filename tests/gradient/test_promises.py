@@ -40,7 +40,13 @@ def test_only_scans_of_picked_channels_change(truth, method):
     raw.set_channel_types({"E2": "ecg", "E3": "misc", "E4": "stim"}, on_unit_change="ignore")
     raw.info["bads"] = ["E5"]
     before = raw.copy()
-    corrected, record = correct_gradient_with_record(raw, method)
+    # A sliding mean is at its worst in the first volume, and is flagged there.
+    with warns(*[r"For 0.25 s in all, at 1.9.* in E2"] * (method == "aas")):
+        corrected, record = correct_gradient_with_record(raw, method)
+        picked = correct_gradient(raw, method, picks=["E2"]).get_data() != raw.get_data()
+    corrected.annotations.delete(
+        np.flatnonzero(corrected.annotations.onset < 1.95 * (method == "aas"))
+    )
     assert_array_equal(raw.get_data(), before.get_data())
     changed = corrected.get_data() != raw.get_data()
     assert changed.any(axis=1).tolist() == [True, True, True, False, True]
@@ -50,7 +56,6 @@ def test_only_scans_of_picked_channels_change(truth, method):
     assert corrected.annotations == raw.annotations
     assert not mne.utils.object_diff(corrected.info, raw.info)
     assert json.loads(json.dumps(record.to_dict()))["method"]["name"] == method
-    picked = correct_gradient(raw, method, picks=["E2"]).get_data() != raw.get_data()
     assert picked.any(axis=1).tolist() == [False, True, False, False, False]
 
 

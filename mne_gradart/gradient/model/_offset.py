@@ -21,7 +21,7 @@ from ._trace import NEAR, Steps, Trace
 _RISES = np.array([0.006, 0.017, 0.05, 0.15])  # seconds: together they make up any step's edge
 _DECAYS = (0.005, 4.0)  # per second: from a DC amplifier, which counts as the first, to 0.6 Hz
 _USUAL_DECAY = 0.1  # that of most amplifiers that have one
-_SMALLEST, _NEGLIGIBLE = 2e-5, 5e-6  # volts: the least that is expected, and that is fitted
+_SMALLEST = 2e-5  # volts
 _UNSURE, _UNSURE_SHARE = 0.15, 0.05  # seconds to each side of an end, and of the offset's size
 _RARE = 4.0  # times the power of the largest steps that the signals make by themselves
 _OWN_NOISE = 0.1  # of each channel's power, assumed so that few seconds suffice for many channels
@@ -91,8 +91,7 @@ def fit_offset(trace: Trace, activity: Activity, pair: Array, share: float) -> O
         is_on = (blocks >= start - (start == ends[0])) & (blocks < stop + (stop == ends[1]))
         drives = np.array([activity.playing, activity.earlier]) * is_on
         course, variance, sizes = _fit(trace, drives[drives.any(axis=1)], moments)
-        offset = Offset(share * course, variance, moments, share * sizes[:1])
-        return offset if np.abs(sizes).max() > _NEGLIGIBLE else None
+        return Offset(share * course, variance, moments, share * sizes[:1])
     if not (has_jump := trace.jumps(ends)).any():
         return None
     drives, sizes = 1.0 * (blocks >= ends[has_jump, None]), np.zeros(2)
@@ -109,7 +108,7 @@ def explains(wave: Array, pauses: Array, rate: float) -> bool:
     shapes = np.array([_decayed(pauses, one) for one in rates]).T
     shapes -= shapes.mean(axis=0)
     explained = shapes @ np.linalg.lstsq(shapes, wave)[0]
-    return bool(explained.var() > SIGNIFICANT * np.var(wave - explained) + _NEGLIGIBLE**2)
+    return bool(explained.var() > SIGNIFICANT * np.var(wave - explained) + (_SMALLEST / 4) ** 2)
 
 
 def _decayed(drive: Array, rate: float) -> Array:
