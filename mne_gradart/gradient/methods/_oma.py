@@ -126,7 +126,9 @@ class OMA(Method):
                 np.ones(1, spectrum.real.dtype),
             )
             for (n_iterations, n_cascades), period, exponent in used:
-                rate = decay_rate(double_average(cycles, period, exponent, spectrum.real.dtype))
+                rate = decay_rate(
+                    double_average(cycles, period, exponent, spectrum.real.dtype.type)
+                )
                 kept = kept * comb_gain(rate, float(n_iterations or 0), n_cascades)
             spectrum[block] *= 1 - kept
         return x - restore(spectrum, grid, is_raw=is_raw), chosen
