@@ -15,7 +15,7 @@ from ._coherent import STRONG, coherent_part
 from ._design import Design, products
 from ._movement import gain_scores, movement_signals
 from ._noise import noise_in, slices_noise, slots_noise, tile_noise
-from ._priors import SIGNIFICANT, shrink
+from ._priors import CLEAR, LARGEST_RESPONSE, SIGNIFICANT, shrink
 from ._regression import Basis, Regression
 from ._split import Split
 from ._survey import stands_out
@@ -79,9 +79,16 @@ def _fit_tiles(
         # Beyond the first order, a lag does not change a slow wave: there it may be a response.
         is_open = np.isin(np.arange(len(locked)), np.arange(2, design.lags.shape[2]))
         noise = noise._replace(locked=noise.locked * is_open * (may_respond and has_mean))
-        if has_mean:
-            noise.slow[0, 0] += _LEVEL**2 * np.sum(regression.measured[0, 0] ** 2)
-        return shrink(*split(regression.measured[0]), noise, split, has_mean=has_mean)
+        slow, fast = split(regression.measured[0])
+        if not has_mean:
+            return shrink(slow, fast, noise, split)
+        noise.slow[0, 0] += _LEVEL**2 * np.sum(regression.measured[0, 0] ** 2)
+        # A readout near the sampling rate is aliased to a slow wave, beyond any response's size.
+        lags = slice(1, design.lags.shape[2])
+        excess = np.sum(slow[lags] ** 2) - CLEAR * np.sum(noise.slow[lags])
+        if excess > LARGEST_RESPONSE**2 * tiles.slices.sum() * tiles.length:
+            return shrink(slow, fast, noise._replace(locked=0.0), split, n_sure=lags.stop)
+        return shrink(slow, fast, noise, split, n_sure=1)
 
     regression = Regression(design.basis(usable), rows, gauge, design.trust)
     terms = [_term(design.slices, regression, *over_slices(regression, has_mean=True))]

@@ -17,6 +17,7 @@ from ._split import N_SHARP, Split
 
 SIGNIFICANT = 2.0  # times the noise, in power, in a neighbourhood
 CLEAR = 9.0  # the same for one coefficient by itself
+LARGEST_RESPONSE = 25e-6  # volts, as the root mean square over a volume
 _NEIGHBOURS = 11
 _LULL = 0.005  # seconds over which the bursts' power is averaged
 _PER_SHAPE = 2.0  # independent samples of the lulls
@@ -40,15 +41,15 @@ def kept_cosines(excess: Array) -> Array:
 
 
 def shrink(
-    slow: Array, fast: Array, noise: Noise, split: Split, *, has_mean: bool = False
+    slow: Array, fast: Array, noise: Noise, split: Split, *, n_sure: int = 0
 ) -> tuple[Array, Array]:
     """The artefact in each measured waveform, and its variance, summed over the samples.
 
-    If the first is the mean slice, a slow part that is clear in it needs no bursts to vouch for it.
+    In the first `n_sure`, such as the mean slice, a clear slow part needs no bursts.
     """
     measured, slow_noise = slow @ noise.mixing.T, np.broadcast_to(noise.slow, slow.shape)
     clear = measured * wiener_gain(measured**2 / slow_noise, CLEAR)
-    clear[int(has_mean) :, : max(slow.shape[1] - N_SHARP, 0)] = 0
+    clear[n_sure:, : max(slow.shape[1] - N_SHARP, 0)] = 0
     excess = fast**2 / noise.fast.astype(fast.dtype)
     gain = kept_cosines(excess)
     evidence = np.einsum("wc,wc,wc->w", gain, gain, excess) + np.sum(clear**2 / slow_noise, axis=1)

@@ -9,10 +9,9 @@ import scipy
 
 from ..._core import Array
 from ..._signal import TINY, median_row, robust_weights, slow_part, wiener_gain
-from ._priors import CLEAR, SIGNIFICANT
+from ._priors import CLEAR, LARGEST_RESPONSE, SIGNIFICANT
 from ._trace import Trace
 
-_LARGEST_RESPONSE = 25e-6  # volts, as the root mean square over a volume
 _NEIGHBOURS = 5
 _STEADY = 2.5  # Hz from which one harmonic by itself is a steady response or a stimulator
 _FEW = 3  # volumes without a stimulus, which cannot tell a wave from a response
@@ -72,6 +71,6 @@ def fit_wave(trace: Trace, onsets: Array, period: float, span: slice, trust: Arr
         variance,
         float(np.ptp(wave)),
         float(wave.var()),
-        bool(power > max(_LARGEST_RESPONSE**2, SIGNIFICANT * np.var(rows - mean))),
+        bool(power > max(LARGEST_RESPONSE**2, SIGNIFICANT * np.var(rows - mean))),
         float(expected @ ~is_told / max(expected.sum(), 1)),
     )

@@ -161,3 +161,13 @@ def test_the_sideband_of_a_cycle_is_no_line():
 def test_a_harmonic_that_a_movement_changes_is_no_line():
     timing = dict(n_volumes=25, tr=2.027, n_slices=14, drift_ppm=40.94, sequence="multi-echo")
     assert worst_channel((53, 58), **timing, n_movements=1, pulse=True, seed=6005) > 10
+
+
+@pytest.mark.parametrize("hz", [962, 1021])
+def test_a_readout_that_is_aliased_into_the_eeg_is_no_response(hz):
+    truth = small(sfreq=1000, n_volumes=60, tr=0.93, n_slices=13, gap=0.00921)
+    onsets, times = truth.slice_onsets.ravel(), truth.raw.times
+    since = times - onsets[np.maximum(np.searchsorted(onsets, times) - 1, 0)]
+    readout = 2e-4 * np.sin(2 * np.pi * hz * since) * np.sin(np.pi * np.clip(since / 0.07, 0, 1))
+    clean = correct_gradient(rebuilt(truth.raw, truth.raw.get_data() + readout))
+    assert fidelity(clean, truth.without_gradient, (1, 70), truth.scan, over=min) > 15
