@@ -84,11 +84,12 @@ def _fit_tiles(
             return shrink(slow, fast, noise, split)
         noise.slow[0, 0] += _LEVEL**2 * np.sum(regression.measured[0, 0] ** 2)
         # A readout near the sampling rate is aliased to a slow wave, beyond any response's size.
-        lags = slice(1, design.lags.shape[2])
-        excess = np.sum(slow[lags] ** 2) - CLEAR * np.sum(noise.slow[lags])
+        lags, shrunk = slice(1, design.lags.shape[2]), shrink(slow, fast, noise, split, n_sure=1)
+        dropped = (slow - split(shrunk[0])[0])[lags, 2:]  # without the level and the slope
+        excess = np.sum(dropped**2) - CLEAR * np.sum(noise.slow[lags])
         if excess > LARGEST_RESPONSE**2 * tiles.slices.sum() * tiles.length:
             return shrink(slow, fast, noise._replace(locked=0.0), split, n_sure=lags.stop)
-        return shrink(slow, fast, noise, split, n_sure=1)
+        return shrunk
 
     regression = Regression(design.basis(usable), rows, gauge, design.trust)
     terms = [_term(design.slices, regression, *over_slices(regression, has_mean=True))]
