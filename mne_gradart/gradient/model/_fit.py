@@ -17,12 +17,13 @@ from ._movement import gain_scores, movement_signals
 from ._noise import noise_in, slices_noise, slots_noise, tile_noise
 from ._priors import CLEAR, LARGEST_RESPONSE, SIGNIFICANT, shrink
 from ._regression import Basis, Regression
-from ._split import Split
+from ._split import SLOW, Split
 from ._survey import stands_out
 from ._terms import Piece, ScanFit, Term, add_at
 
 _LEVEL = 0.005  # of the artefact's size: the radio pulses give it about this much of a mean
 _LOCKED, _WAVE = 2.5, 10.0  # times the EEG that a slot's mean holds: in any shape, and in the level
+_WITH_LULLS = 1000.0  # Hz: the least sampling rate that shows them sharply
 _N_REFITS = 2
 _UNSETTLED = 0.1  # seconds to each side of a scan's end, where a neighbour's ringing differs
 _BESIDE, _N_USUAL = 24, 200  # tiles that show the EEG: to each side of an end, and anywhere
@@ -78,6 +79,7 @@ def _fit_tiles(
         np.maximum(noise.slow, locked * may_respond, out=noise.slow)
         # Beyond the first order, a lag does not change a slow wave: there it may be a response.
         is_open = np.isin(np.arange(len(locked)), np.arange(2, design.lags.shape[2]))
+        is_open &= split.edge >= SLOW and tiles.sfreq >= _WITH_LULLS  # a low-pass fills the lulls
         noise = noise._replace(locked=noise.locked * is_open * (may_respond and has_mean))
         slow, fast = split(regression.measured[0])
         if not has_mean:
