@@ -107,7 +107,7 @@ def explains(wave: Array, pauses: Array, rate: float) -> bool:
     rates = np.r_[0, 1 / _RISES[1:] / rate]
     shapes = np.array([_decayed(pauses, one) for one in rates]).T
     shapes -= shapes.mean(axis=0)
-    explained = shapes @ np.linalg.lstsq(shapes, wave)[0]
+    explained = shapes @ np.linalg.lstsq(shapes, wave, rcond=None)[0]
     return bool(explained.var() > SIGNIFICANT * np.var(wave - explained) + (_SMALLEST / 4) ** 2)
 
 
