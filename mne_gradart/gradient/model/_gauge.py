@@ -44,9 +44,9 @@ class Gauge:
         return sketch
 
     def powers(self, sketch: Array) -> Array:
-        """Shape (..., 2): the power of each row of a sketch, and that of its bends."""
+        """Shape (..., 3): the power of each row of a sketch, of its lulls' bends, and of all bends."""
         flat = sketch.reshape(-1, sketch.shape[-1])
         turned = np.ascontiguousarray(flat.T)  # whose rows are long, and quick to subtract
-        bends = np.diff(turned, 3, axis=0)[self.lulls]
-        powers = np.stack([np.einsum("ts,ts->s", x, x) for x in (turned, bends)], axis=1)
-        return powers.reshape(*sketch.shape[:-1], 2).astype(float) + TINY
+        bends = np.diff(turned, 3, axis=0)
+        powers = np.stack([np.einsum("ts,ts->s", x, x) for x in (turned, bends[self.lulls], bends)], axis=1)
+        return powers.reshape(*sketch.shape[:-1], 3).astype(float) + TINY

@@ -30,6 +30,7 @@ _LEAST_SLOWNESS = 2.0  # times chance
 _ALONE = 2.0  # times that for one channel, in which nothing else tells a vibration from a movement
 _MOST_SIGNALS = 10
 _LOUD = 3.0  # times the usual power of the scores
+_BRIEF = 3.0  # seconds within which an abrupt movement is over
 _NEIGHBOURS = 25
 _SUDDEN = 5.0  # times the noise, in power, within a second
 _ABRUPT = 7.0  # a signal's change from one slice to the next, against its usual one
@@ -125,8 +126,9 @@ def movement_signals(scores: Array, weights: Array, tiles: Tiles) -> Array:
     read = scores @ mixing[:, real]
     read -= calm @ read / calm.sum()
     read /= np.sqrt(median_row(_slow_and_fast(read, calm, rate)[1] ** 2) / 0.455) + TINY
-    # An abrupt movement makes a slice loud too, but changes the signals far more than that.
+    # An abrupt movement makes slices loud too, but briefly, and changes the signals far more.
     changed = calm * np.mean((read - _mended(read, calm, rate)) ** 2, axis=1)
+    changed *= scipy.ndimage.grey_closing(calm, round(_BRIEF * rate) | 1)
     calm = np.maximum(calm, wiener_gain(scipy.ndimage.median_filter(changed, 3), CLEAR))
     signals = _denoised(_mended(read, calm, rate), rate)
     signals = _denoised(signals + calm[:, None] * (read - signals), rate)
@@ -168,7 +170,7 @@ def _mended(series: Array, calm: Array, rate: float) -> Array:
     """A loud slice's values are drawn towards the mean of the calm ones in that second."""
     total, count = (
         scipy.ndimage.uniform_filter1d(x, round(rate) | 1, axis=0)
-        for x in (series * calm[:, None], calm[:, None])
+        for x in (series * calm[:, None] ** 2, calm[:, None] ** 2)
     )
     around = total / (count + 0.01)
     return around + calm[:, None] * (series - around)

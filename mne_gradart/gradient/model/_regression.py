@@ -22,7 +22,7 @@ from ..._signal import (
 from ._gauge import Gauge
 
 # Times the usual power of a tile and of its bends: in one tile, and in most of so many in a row.
-_RARE, _LASTING, _LASTS = (100.0, 100.0), (5.0, 2.5), (31, 5)
+_RARE, _LASTING, _LASTS = (100.0, 100.0, 100.0), (5.0, 2.5), (31, 5)
 _SETTLED = 0.03  # of the residual's power: a smaller change of the fit needs no further round
 _MOST_ROUNDS = 4
 
@@ -148,9 +148,9 @@ def _event_weights(powers: Array, usual: Array, usable: Array) -> Array:
     weights, own = np.zeros(usable.shape, np.float32), powers[usable]
     lasting = [
         scipy.ndimage.median_filter(*pair, mode="mirror")
-        for pair in zip(own.T, _LASTS, strict=True)
+        for pair in zip(own.T[:2], _LASTS, strict=True)
     ]
     limits = np.r_[_RARE, _LASTING]
-    each = robust_weights(np.column_stack([own, *lasting]), np.tile(usual, 2), limits)
+    each = robust_weights(np.column_stack([own, *lasting]), np.r_[usual, usual[:2]], limits)
     weights[usable] = np.min(each * np.maximum(each, 1 / limits), axis=1)
     return weights

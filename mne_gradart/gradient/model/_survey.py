@@ -98,14 +98,14 @@ def shared_design(plain: Design, readings: Sequence[Reading], *, moving: bool) -
     if not moving:
         return design
     scores, usable = np.hstack([one.scores for one in readings]), usable & tiles.is_slice
+    # One channel's pop would reach all through the signals.
+    weights = np.maximum(np.min([one.weights for one in readings], axis=0), TINY) * usable
     # What repeats with the volumes is no movement.
     regressors = products(
         plain.modulated_lags, np.broadcast_to(patterns, (len(usable), *patterns.shape))
     )
-    basis = Basis.of(regressors, usable).values[0, tiles.slices.ravel()]
-    scores -= basis @ ((basis * usable[tiles.slices, None]).T @ scores)
-    # One channel's pop would reach all through the signals.
-    weights = np.maximum(np.min([one.weights for one in readings], axis=0), TINY) * usable
+    basis = Basis.of(regressors, weights).values[0, tiles.slices.ravel()]
+    scores -= basis @ ((basis * weights[tiles.slices, None]).T @ scores)
     return replace(design, movement=movement_signals(scores, weights, tiles))
 
 
