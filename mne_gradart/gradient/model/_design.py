@@ -37,6 +37,7 @@ class Design(Remembering):
     movement: Array
     trust: Array  # in each tile: less where a brain response is expected
     has_busy_pauses: bool = False  # in which something else is played, such as a spin label
+    is_aliased: bool = False  # whether the sampling turns the readout into a slow wave
 
     @classmethod
     def plain(cls, tiles: Tiles, responses: Array) -> Design:

@@ -15,15 +15,15 @@ from ._coherent import STRONG, coherent_part
 from ._design import Design, products
 from ._movement import gain_scores, movement_signals
 from ._noise import noise_in, slices_noise, slots_noise, tile_noise
-from ._priors import CLEAR, LARGEST_RESPONSE, SIGNIFICANT, shrink
+from ._priors import SIGNIFICANT, Noise, shrink
 from ._regression import Basis, Regression
+from ._shift import shifted_mean
 from ._split import SLOW, Split
 from ._survey import stands_out
 from ._terms import Piece, ScanFit, Term, add_at
 
 _LEVEL = 0.005  # of the artefact's size: the radio pulses give it about this much of a mean
 _LOCKED, _WAVE = 2.5, 10.0  # times the EEG that a slot's mean holds: in any shape, and in the level
-_WITH_LULLS = 1000.0  # Hz: the least sampling rate that shows them sharply
 _N_REFITS = 2
 _UNSETTLED = 0.1  # seconds to each side of a scan's end, where a neighbour's ringing differs
 _BESIDE, _N_USUAL = 24, 200  # tiles that show the EEG: to each side of an end, and anywhere
@@ -74,27 +74,8 @@ def _fit_tiles(
     tiles, split, gauge = design.tiles, design.split, design.gauge
     rows = tiles.cut(x)
 
-    def over_slices(regression: Regression, *, has_mean: bool) -> tuple[Array, Array]:
-        noise, locked = slices_noise(regression, split, tiles.is_slice)
-        np.maximum(noise.slow, locked * may_respond, out=noise.slow)
-        # Beyond the first order, a lag does not change a slow wave: there it may be a response.
-        is_open = np.isin(np.arange(len(locked)), np.arange(2, design.lags.shape[2]))
-        is_open &= split.edge >= SLOW and tiles.sfreq >= _WITH_LULLS  # a low-pass fills the lulls
-        noise = noise._replace(locked=noise.locked * is_open * (may_respond and has_mean))
-        slow, fast = split(regression.measured[0])
-        if not has_mean:
-            return shrink(slow, fast, noise, split)
-        noise.slow[0, 0] += _LEVEL**2 * np.sum(regression.measured[0, 0] ** 2)
-        # A readout near the sampling rate is aliased to a slow wave, beyond any response's size.
-        lags, shrunk = slice(1, design.lags.shape[2]), shrink(slow, fast, noise, split, n_sure=1)
-        dropped = (slow - split(shrunk[0])[0])[lags, 2:]  # without the level and the slope
-        excess = np.sum(dropped**2) - CLEAR * np.sum(noise.slow[lags])
-        if excess > LARGEST_RESPONSE**2 * tiles.slices.sum() * tiles.length:
-            return shrink(slow, fast, noise._replace(locked=0.0), split, n_sure=lags.stop)
-        return shrunk
-
     regression = Regression(design.basis(usable), rows, gauge, design.trust)
-    terms = [_term(design.slices, regression, *over_slices(regression, has_mean=True))]
+    terms = [_term(design.slices, regression, *_shrink_slices(regression, design, may_respond))]
     leading = regression.leading(design.modulated_lags.shape[2])
 
     if len(tiles.reach) > 1:
@@ -113,11 +94,9 @@ def _fit_tiles(
         if (own := movement_signals(scores, regression.weights, tiles)).size:
             basis = Basis.of(products(design.modulated_lags, own), usable & tiles.is_slice)
             regression = Regression(basis, rows, gauge)
-            terms.append(
-                _term(
-                    design.modulated_lags, regression, *over_slices(regression, has_mean=False), own
-                )
-            )
+            own_noise = _noise_of(regression, design, may_respond)._replace(repeated=0.0)
+            shrunk = shrink(*split(regression.measured[0]), own_noise, split)
+            terms.append(_term(design.modulated_lags, regression, *shrunk, own))
 
     usual = np.zeros((1, *rows.shape[1:]), np.float32)
     for term in terms:
@@ -136,6 +115,31 @@ def _fit_tiles(
         float(usual[0, tiles.is_slice].var()),
     )
     return _Found(fit, regression.swing, np.atleast_2d(by_slot.slow)[0] / noise.slow, is_artefact)
+
+
+def _noise_of(regression: Regression, design: Design, may_respond: bool) -> Noise:
+    """That in the waveforms which all slices share."""
+    noise, responses = slices_noise(regression, design.split, design.tiles.is_slice)
+    return noise._replace(slow=np.maximum(noise.slow, responses * may_respond))
+
+
+def _shrink_slices(
+    regression: Regression, design: Design, may_respond: bool
+) -> tuple[Array, Array]:
+    """The artefact in the waveforms of all slices, and its variance."""
+    noise, measured = _noise_of(regression, design, may_respond), regression.measured[0]
+    noise.slow[0, 0] += _LEVEL**2 * np.sum(measured[0] ** 2)
+    n_lags, shifted = design.lags.shape[2], shifted_mean(regression, design)
+    # A low-pass fills the lulls, and an aliased readout can lie anywhere.
+    has_lulls = design.split.edge >= SLOW and not design.is_aliased
+    is_open = np.isin(np.arange(len(measured)), range(1, n_lags)) & (may_respond and has_lulls)
+    waveforms, variance = shrink(
+        *design.split(measured - shifted),
+        noise._replace(repeated=noise.repeated * is_open),
+        design.split,
+        n_sure=n_lags if design.is_aliased else 1,
+    )
+    return waveforms + shifted, variance
 
 
 def _term(

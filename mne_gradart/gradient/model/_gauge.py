@@ -48,5 +48,7 @@ class Gauge:
         flat = sketch.reshape(-1, sketch.shape[-1])
         turned = np.ascontiguousarray(flat.T)  # whose rows are long, and quick to subtract
         bends = np.diff(turned, 3, axis=0)
-        powers = np.stack([np.einsum("ts,ts->s", x, x) for x in (turned, bends[self.lulls], bends)], axis=1)
+        powers = np.stack(
+            [np.einsum("ts,ts->s", x, x) for x in (turned, bends[self.lulls], bends)], axis=1
+        )
         return powers.reshape(*sketch.shape[:-1], 3).astype(float) + TINY

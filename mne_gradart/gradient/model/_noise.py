@@ -49,8 +49,7 @@ def slices_noise(regression: Regression, split: Split, is_slice: Array) -> tuple
         (regression.weights * regression.trust)[..., None],
     )
     slow = regression.left_along((noise.mixing @ split.shapes).astype(np.float32))
-    values = regression.basis.values[0] @ regression.mixing[0].astype(np.float32)
-    values *= weights.reshape(-1, 1)
+    values = regression.shares(regression.measured.shape[1])
     own = _by_blocks(values, slow.reshape(len(values), -1)) + _LEAST
     own[1:] = np.maximum(own[1:], np.median(own, axis=0) / 2)
 
@@ -64,9 +63,8 @@ def slices_noise(regression: Regression, split: Split, is_slice: Array) -> tuple
     # The fit has taken what lies just at its own frequencies. The median stands in for that.
     locked = shares.T @ np.maximum(waves, median_row(waves) / np.log(2))
     by_chance = np.outer(shares.sum(axis=0) + TINY, noise.slow)
-    return noise._replace(slow=own, locked=shares.sum(axis=0)), locked * wiener_gain(
-        locked / by_chance, SIGNIFICANT
-    )
+    responses = locked * wiener_gain(locked / by_chance, SIGNIFICANT)
+    return noise._replace(slow=own, repeated=shares.sum(axis=0)), responses
 
 
 def _by_blocks(values: Array, slow: Array) -> Array:

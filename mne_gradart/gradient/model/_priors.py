@@ -31,7 +31,7 @@ class Noise(NamedTuple):
     fast: Array  # by cosine
     slow: Array  # by shape, or by waveform and shape
     mixing: Array  # from the split's shapes to ones in which the EEG is independent
-    locked: Array | float = 0.0  # by waveform: the share of its regressor that volumes repeat
+    repeated: Array | float = 0.0  # by waveform: the share of its regressor that volumes repeat
 
 
 def kept_cosines(excess: Array) -> Array:
@@ -58,7 +58,7 @@ def shrink(
     kept = fast[live].astype(float) * gain[live]
     kept -= kept @ cosines.T @ cosines
     own = noise._replace(
-        slow=slow_noise[live], locked=np.resize(noise.locked, len(slow))[live, None]
+        slow=slow_noise[live], repeated=np.resize(noise.repeated, len(slow))[live, None]
     )
     sizes, doubt = _by_lulls(kept, clear[live], measured[live], own, cosines, split)
     waveforms, variance = np.zeros(fast.shape, fast.dtype), np.zeros(len(fast))
@@ -94,7 +94,7 @@ def _by_lulls(
         power = scipy.ndimage.uniform_filter1d((bursts + sizes @ shapes) ** 2, width)
         quiet = _PER_SHAPE * count / size / (np.maximum(power, 0) + floor)
         # A response goes whole into a regressor that the volumes repeat, and leaves no trace.
-        trust = 1 / np.maximum(noise.slow, noise.locked * (measured - sizes) ** 2 / _FAR_OFF)
+        trust = 1 / np.maximum(noise.slow, noise.repeated * (measured - sizes) ** 2 / _FAR_OFF)
         precision = np.eye(count) * (trust + prior)[:, None]
         covariance = np.linalg.inv((quiet @ pairs.T).reshape(precision.shape) + precision)
         sizes = (covariance @ (measured * trust - (bursts * quiet) @ shapes.T)[..., None])[..., 0]

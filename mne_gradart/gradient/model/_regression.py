@@ -124,6 +124,11 @@ class Regression:
         """The first orthonormal regressors of a term with one group, and their waveforms."""
         return self.basis.values[0, :, :count], self._waveforms[0, :count].astype(float)
 
+    def shares(self, count: int) -> Array:
+        """What each tile gives to the first measured waveforms of a term with one group."""
+        values = self.basis.values[0, :, :count] @ self.mixing[0, :count, :count].astype("f4")
+        return values * (self.weights * self.trust).reshape(-1, 1)
+
     def subtract(self, waveforms: Array) -> None:
         """From the rows, in place. The `waveforms` stand for the measured ones."""
         grouped, waveforms = self._in_groups(self.rows), (self.mixing @ waveforms).astype("f4")

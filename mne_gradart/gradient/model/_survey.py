@@ -15,12 +15,14 @@ from ._design import Design, products
 from ._gauge import Gauge
 from ._movement import gain_scores, gains, movement_signals
 from ._noise import tile_noise
-from ._priors import CLEAR
+from ._priors import CLEAR, LARGEST_RESPONSE
 from ._regression import Basis, Regression, in_groups
+from ._shift import shifted_mean
 from ._split import SLOW
 
 _MOST_PATTERNS = 8
 _BEYOND_CHANCE = 1.1  # times the largest singular value of noise
+_IN_MOST = LARGEST_RESPONSE / 2  # the largest steady response that most channels show
 _RINGING = 0.25  # seconds after a slice
 
 
@@ -29,6 +31,7 @@ class Reading(NamedTuple):
 
     mean: Array  # slice
     edge: float  # Hz above which it has half of its artefact, if that is under SLOW
+    aliased: float  # the slow power that follows the lag, and is no shift of the mean
     slots: Array  # the fast cosines of each slot's mean, in units of their noise
     scores: Array  # by slice
     gains: Array  # by slice, the share by which the artefact is larger than usual
@@ -54,6 +57,8 @@ def read_channel(x: Array, unknown: Array, design: Design) -> Reading:
     power = np.cumsum(cosine_transform(mean - mean.mean()) ** 2)
     edge = min(np.searchsorted(power, power[-1] / 2).clip(1) * tiles.sfreq / 2 / tiles.length, SLOW)
     split = replace(design.split, edge=float(edge)) if edge < SLOW else design.split
+    beyond = (slices.measured[0] - shifted_mean(slices, design))[1:] @ split.shapes[2:].T
+    aliased = (np.sum(beyond**2) / tiles.length - len(beyond) * slices.swing**2) / usable.sum()
     constants = Basis.of(design.slots[..., :1], usable, by_slot=True)
     slots = Regression(constants, rows, design.gauge, design.trust)
     noise = tile_noise(slots, split).fast
@@ -69,7 +74,7 @@ def read_channel(x: Array, unknown: Array, design: Design) -> Reading:
     shares = shares[tiles.slices, 0]
     bridge(shares, np.flatnonzero(~usable[tiles.slices]))
     steep = stands_out(mean, rows, usable & tiles.is_slice)
-    return Reading(mean, float(edge), white, scores, shares, slots.weights, steep)
+    return Reading(mean, float(edge), float(aliased), white, scores, shares, slots.weights, steep)
 
 
 def stands_out(artefact: Array, left: Array, usable: Array) -> bool:
@@ -94,6 +99,7 @@ def shared_design(plain: Design, readings: Sequence[Reading], *, moving: bool) -
         gauge=Gauge.of(tiles.sfreq, np.array([one.mean for one in readings])),
         patterns=patterns,
         has_busy_pauses=bool(np.sum(_is_silence(plain) & (np.mean(white**2, axis=1) > CLEAR)) > 1),
+        is_aliased=bool(np.median([one.aliased for one in readings]) > _IN_MOST**2),
     )
     if not moving:
         return design
