@@ -151,18 +151,18 @@ def stretches(
             part = slice(-(-low // block), high // block)
             times = np.array([spans[number] for number in members]) * timing.sfreq
             runs = np.round(times).astype(int) - part.start * block
-            scans = {k: (designs[k], responses[k]) for k in numbers}
+            scans = {k: (designs[k], responses[k], timing.scans[k].cycle) for k in numbers}
             found.append(_stretch(part, dict(zip(members, runs, strict=True)), scans, block))
     return found
 
 
 def _stretch(
-    part: slice, spans: dict[int, Array], scans: dict[int, tuple[Design, Array]], block: int
+    part: slice, spans: dict[int, Array], scans: dict[int, tuple[Design, Array, int]], block: int
 ) -> Stretch:
     """`spans` are the samples of its scans and of the untimed artefact, from the part's start."""
     size, volumes, ends = part.stop - part.start, {}, [at for run in spans.values() for at in run]
     expected = np.zeros(size, bool)
-    for number, (design, responses) in scans.items():
+    for number, (design, responses, cycle) in scans.items():
         tiles, first = design.tiles, spans[number][0]
         starts = tiles.starts[tiles.slices]
         stops = np.minimum(starts + tiles.length - 1, np.r_[starts[1:], tiles.n_times])
@@ -170,7 +170,9 @@ def _stretch(
         ends.append(last := first + tiles.n_times + tiles.last_pause * (not design.has_busy_pauses))
         span = slice(*np.clip([round(first / block), round(last / block)], 0, size).tolist())
         pauses = 1 - _shares(np.c_[starts, stops].ravel() + first, size, block)[span]
-        onsets = (tiles.starts[:, 0] + first) / block
+        # A row of tiles is a whole cycle of the gradients, but the radio pulses repeat every TR.
+        firsts = np.flatnonzero(tiles.is_slice)[:: tiles.is_slice.sum() // cycle]
+        onsets = (tiles.starts[:, firsts].ravel() + first) / block
         period = float(np.median(np.diff(onsets))) if len(onsets) > 1 else 0.0
         volumes[number] = _Volumes(onsets, period, span, pauses, design.has_busy_pauses)
         expected |= covered((responses + first) / block, size)

@@ -44,7 +44,7 @@ class Gauge:
         return sketch
 
     def powers(self, sketch: Array) -> Array:
-        """Shape (..., 3): the power of each row of a sketch, of its lulls' bends, and of all bends."""
+        """Shape (..., 3): the power of a sketch's rows, of their lulls' bends, and of all bends."""
         flat = sketch.reshape(-1, sketch.shape[-1])
         turned = np.ascontiguousarray(flat.T)  # whose rows are long, and quick to subtract
         bends = np.diff(turned, 3, axis=0)
