@@ -18,6 +18,7 @@ from .._core import (
     check_raw,
     copy_annotations,
     keeping_the_reference,
+    map_channels,
     on_screen,
     readable_raw,
     samples_of,
@@ -36,11 +37,8 @@ from ..timing import (
 from ._channel import ChannelModel
 from ._estimate import Estimate, estimate_artefact
 from ._findings import Findings, flag_result
-from ._recipe import Recipe
 from ._step import Prefit
-from ._steps import correct
 from ._storage import read_archive, write_archive
-from .methods import Adaptive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,8 +111,13 @@ class ArtefactModel:
         indices, timing = voltage_picks(raw.info, picks), checked_timing(raw, timing, None, None)
         stimuli = stimuli_in(raw, timing, responses)
         estimate = self._estimate(loaded := readable_raw(raw), indices, timing, stimuli, n_jobs)
-        recipe = Recipe(self.prefit, Adaptive(), (), False, stimuli)
-        _, self._findings, self._faults = correct(loaded, estimate, recipe, None, n_jobs, keep=True)
+        rows = list(zip(estimate.channels.values(), indices, strict=True))
+        errors = map_channels(
+            lambda row: row[0].errors(samples_of(loaded)[row[1]], estimate.layout), rows, n_jobs
+        )
+        self._findings, self._faults = estimate.judge(
+            dict(zip(self.ch_names_, errors, strict=True))
+        )
         return self
 
     def _estimate(

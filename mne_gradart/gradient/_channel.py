@@ -13,7 +13,14 @@ from .._core import Array, Chosen, Fault, samples_in, to_samples
 from .._signal import bridge, straight_lines
 from ..faults import NO_MEASUREMENT, Condition, as_faults, runs_at_fault
 from ..timing import Grid, ScannerTiming
-from ._error import Evidence, artefact_spectrum, scanner_off_power, windows_over
+from ._error import (
+    Error,
+    Evidence,
+    artefact_spectrum,
+    estimate_error,
+    scanner_off_power,
+    windows_over,
+)
 from .model import RATE, Design, ScanFit, Trace, fit_scan
 
 _BLOCK = 2**22  # samples that are predicted at once
@@ -75,9 +82,26 @@ class ChannelFit(NamedTuple):
 
     model: ChannelModel
     evidence: dict[int, Evidence]
+    spikes: dict[int, Array]  # the tiles that hold one
     chosen: dict[int, Chosen]
     faults: list[Fault]
     trace: Trace  # of what the scans' fits leave
+
+    def bridged(self, samples: Array, start: int) -> tuple[Array, Array]:
+        """The `samples` from `start` on, centred and without holes; and where those were."""
+        hidden = samples_in(np.clip(self.model.spared - start, 0, samples.size))
+        x = centred(samples, samples[np.setdiff1d(np.arange(hidden.size + 1), hidden)[0]])
+        bridge(x, hidden)
+        return x, hidden
+
+    def errors(self, samples: Array, layout: Layout) -> dict[int, Error]:
+        """Those that the model alone leaves in the uncorrected `samples`, by scan."""
+        errors = {}
+        for number, evidence in self.evidence.items():
+            span, _, grid, _ = layout.scans[number]
+            left = samples[span] - self.model.predict(span.start, span.stop)
+            errors[number] = estimate_error(self.bridged(left, span.start)[0], evidence, grid)
+        return errors
 
 
 def centred(samples: Array, centre: float) -> Array:
@@ -93,16 +117,17 @@ def fit_channel(
     timing, sfreq = layout.timing, layout.timing.sfreq
     x = centred(samples, next((one.centre for one in conditions if one.centre is not None), 0))
     scanner_off = scanner_off_power(x, [to_samples(at, sfreq) for at in timing.rest_spans()], sfreq)
-    scans, evidence, chosen, faults = [], {}, {}, []
+    scans, evidence, spikes, chosen, faults = [], {}, {}, {}, []
     spared = [runs_at_fault(layout.faults, name, ("missing", "flat"), sfreq)]
     for number, condition in enumerate(conditions):
         span, core, _, design = layout.scans[number]
         if condition.centre is not None:
             bridge(x[span], hidden := samples_in(condition.spared))
             loud = artefact_spectrum(x[span], sfreq)
-            fit, stands_out = fit_scan(x[span], core, hidden, design, moving=layout.is_auto)
-            if not (stands_out or is_electrode):
+            found = fit_scan(x[span], core, hidden, design, moving=layout.is_auto)
+            if not (found.stands_out or is_electrode):
                 continue
+            fit, spikes[number] = found.fit, found.spikes
             untimed = np.reshape(timing.untimed, (-1, 2)) * sfreq - span.start
             unknown = windows_over(
                 np.vstack([untimed, *condition.faults.values()]), x[span].size, sfreq
@@ -119,4 +144,6 @@ def fit_channel(
     model = ChannelModel(
         tuple(scans), np.empty((2, 0), np.float32), layout.block, np.vstack(spared)
     )
-    return ChannelFit(model, evidence, chosen, faults, Trace.of(x, layout.block, sfreq, lost))
+    return ChannelFit(
+        model, evidence, spikes, chosen, faults, Trace.of(x, layout.block, sfreq, lost)
+    )

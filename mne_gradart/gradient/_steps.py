@@ -8,10 +8,10 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
-from .._core import Array, Chosen, Fault, covered, map_channels, samples_in, samples_of
+from .._core import Array, Chosen, Fault, covered, map_channels, samples_of
 from .._signal import bridge, slow_part
 from ..timing import Grid, Scan, Stimuli
-from ._channel import ChannelFit, Layout, centred
+from ._channel import ChannelFit, Layout
 from ._error import Error, estimate_error
 from ._estimate import Estimate
 from ._findings import Findings
@@ -19,6 +19,7 @@ from ._recipe import Recipe
 from ._reference import Reference
 from ._responses import response_windows, shares_taken
 from ._step import Context, apply_step, record_keys
+from .model import spikes_in
 
 
 class _Corrected(NamedTuple):
@@ -35,20 +36,14 @@ def correct(
     recipe: Recipe,
     rest: Reference | None,
     n_jobs: int | None,
-    *,
-    keep: bool = False,
 ) -> tuple[list[dict[str, dict[str, Chosen]]], Findings, list[Fault]]:
-    """In place, or else on copies that are dropped, to `keep` the recording as it is.
-
-    Return what was chosen by scan and channel, the findings, and what to flag.
-    """
+    """In place. Return what was chosen by scan and channel, the findings, and what to flag."""
 
     def work(name: str) -> dict[int, _Corrected]:
         samples, reference = (
             samples_of(raw)[raw.ch_names.index(name)],
             rest.of(name) if rest else (),
         )
-        samples = samples.copy() if keep else samples
         return _correct_channel(
             samples, estimate.channels[name], estimate.layout, recipe, reference
         )
@@ -72,11 +67,9 @@ def _correct_channel(
         fit.model.subtract(samples)
     found = {}
     for number, evidence in fit.evidence.items():
-        (span, core, grid, _), scan = layout.scans[number], layout.timing.scans[number]
+        (span, core, grid, design), scan = layout.scans[number], layout.timing.scans[number]
         own, chosen = samples[span], {"prefit": fit.chosen[number]} if layout.is_auto else {}
-        hidden = samples_in(np.clip(fit.model.spared - span.start, 0, own.size))
-        x = centred(own, own[np.setdiff1d(np.arange(hidden.size + 1), hidden)[0]])
-        bridge(x, hidden)
+        x, hidden = fit.bridged(own, span.start)
         error = estimate_error(x, evidence, grid) if recipe.prefit else None
         idle = recipe.method._when_idle(is_clean=error.is_negligible) if error else None
         if error and idle is not None and not recipe.cleanup:
@@ -84,7 +77,8 @@ def _correct_channel(
             continue
         model, change = fit.model.predict(span.start, span.stop), np.zeros_like(x)
         context = Context(grid, model[core] * bool(recipe.prefit), reference, recipe.prefit)
-        change[core], steps = _run_steps(x[core], context, recipe, scan, idle)
+        events = spikes_in(x[core], fit.spikes[number] * bool(recipe.prefit), design.tiles)
+        change[core], steps = _run_steps(x[core], events, context, recipe, scan, idle)
         change[hidden] = 0
         own += change
         if not recipe.prefit:
@@ -98,13 +92,13 @@ def _correct_channel(
 
 
 def _run_steps(
-    x: Array, context: Context, recipe: Recipe, scan: Scan, idle: Chosen | None
+    x: Array, events: Array, context: Context, recipe: Recipe, scan: Scan, idle: Chosen | None
 ) -> tuple[Array, dict[str, Chosen]]:
     """What the steps add to `x`, and what they chose. An `idle` method has chosen already."""
-    grid, aside, chosen = context.grid, np.zeros(1, np.float32), {}
+    grid, aside, chosen = context.grid, events, {}
     # The method would take these for artefact, or copy them elsewhere.
     if recipe.prefit and (recipe.stimuli or recipe.method._spares_repeats):
-        aside = _mean_volumes(x, grid, recipe.stimuli, scan)
+        aside = aside + _mean_volumes(x - aside, grid, recipe.stimuli, scan)
     if recipe.protect_transients:
         aside = aside + slow_part(x - aside, grid.slice_period)
     left, change = x - aside, np.zeros_like(x)

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from .._core import Array
-from .._signal import TINY, cosine_transform, wiener_gain
+from .._signal import TINY, cosine_transform, orthonormalising, wiener_gain
 from ..gradient.model import CLEAR, SIGNIFICANT, Noise, Split, kept_cosines, patterns_in, shrink
 from ._slots import Slots
 
@@ -130,5 +130,4 @@ class Terms:
 
 def _orthonormal(design: Array, gram: Array) -> Array:
     """The columns of `design`, made so in their order, with a ridge of 1."""
-    factor = np.linalg.cholesky(gram + (1 + 1e-12 * gram.trace()) * np.eye(len(gram)))
-    return design @ np.linalg.inv(factor).T
+    return design @ orthonormalising(gram + (1 + 1e-12 * gram.trace()) * np.eye(len(gram)))

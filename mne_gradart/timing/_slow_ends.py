@@ -1,6 +1,7 @@
 """Slow artefact beside a scan, which the fast band that times the scan does not show.
 
-The label of arterial spin labelling may leave only a plateau, and comes before the first slices.
+The label of arterial spin labelling comes before the first slices. It may leave only a plateau or
+a faint hum.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._core import Array
 from .._signal import TINY
 from ._guide import Guide
 from ._model import Scan, Span
@@ -17,6 +19,7 @@ _STEP = 0.04  # seconds over which the signal's change is taken
 _N_COMPARED = 6  # cycles
 _CLEAR = 40.0  # times a usual step's power: EEG shares less with a later stretch of itself
 _ALIKE = 0.8
+_HUM = 4.0  # times the power of a gap's quietest moment
 _SHORTEST = 0.5  # seconds of a gap: a shorter one has too few steps to tell
 
 
@@ -44,6 +47,8 @@ def slow_ends(guide: Guide, scan: Scan, limit: float) -> tuple[Scan, list[Span]]
         usual = np.median(beside**2, axis=1, keepdims=True) + TINY
         gains = np.cumsum(np.mean((beside**2 - (beside - within) ** 2) / usual, axis=0)) / width
         if gains.max() <= _CLEAR:
+            if _hums_alike(guide.slopes[:, samples], width):
+                found.append((float(start), float(stop)))
             continue
         # A label in the gap belongs to the next volume, and so is missing from the last.
         own, *others = np.sum(guide.slopes[:, samples] ** 2, axis=(0, 2))
@@ -54,3 +59,11 @@ def slow_ends(guide: Guide, scan: Scan, limit: float) -> tuple[Scan, list[Span]]
         else:
             found.append((float(start), float(stop)))
     return scan, found
+
+
+def _hums_alike(slopes: Array, width: int) -> bool:
+    """Whether the first stretch is loud for as long as, and where, the later ones are."""
+    powers = np.add.reduceat(np.sum(slopes**2, axis=0), np.arange(0, slopes.shape[2], width), 1)
+    beside, within = powers[0, :-1], np.median(powers[1:, :-1], axis=0)
+    is_loud = (np.minimum(beside, within) > _HUM * within.min()) & (beside > within / 2)
+    return bool(is_loud.sum() * _STEP > _SHORTEST)

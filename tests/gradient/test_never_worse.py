@@ -8,7 +8,7 @@ from edits import rebuilt, small
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from truth import HIGH, LOW, fidelity
-from warned import JUMPS, UNTIMED, falls_short, false_alarm, warns
+from warned import JUMPS, SPOILT, UNTIMED, falls_short, false_alarm, warns
 
 from mne_gradart import correct_gradient, correct_gradient_with_record, find_scanner_timing
 
@@ -94,6 +94,18 @@ def test_a_line_stays_where_it_is(plain, hz, microvolts, start, seconds):
         assert fidelity(left, truth.without_gradient, HIGH, truth.scan, over=min) > 10.8
 
 
+@pytest.mark.parametrize("hz", [5, 10, 24.3, 25, 130])
+def test_a_block_of_stimulation_pulses_stays_where_it_is(plain, hz):
+    (truth, timing), t = plain, plain[0].raw.times
+    pulses = 3e-3 * (t * hz % 1 < hz / 2000) * (t > 20) * (t < 35)
+    with warns(SPOILT):
+        left, clean = without(pulses, truth, timing=timing)
+    outside = (t > 2) & (t < 19) | (t > 36) & (t < 62)
+    assert clean.info["bads"] == []
+    assert fidelity(left, truth.without_gradient, LOW, outside, over=min) > 23.9
+    assert np.abs(left.get_data() - truth.without_gradient.get_data()).max() < 50e-6
+
+
 def step(t, at, time_constant):
     since = np.maximum(t - at, 0)
     return np.exp(-since / time_constant) - np.exp(-since / 0.08)
@@ -126,7 +138,6 @@ def test_a_step_in_an_ecg_at_the_start_is_removed_and_flagged(time_constant):
     assert np.abs(clean.get_data() - truth.without_gradient.get_data())[row, 11_000:].max() < 1e-3
 
 
-SLIPPED = false_alarm("after a slip of 1 ms, the seconds around it are flagged as spoilt")
 UNMENDED = falls_short("a slip of 1 ms is flagged, and not corrected")
 APART = "The channels do not keep step with each other"
 
@@ -136,7 +147,7 @@ APART = "The channels do not keep step with each other"
     [
         pytest.param(slice(0, 3), 0.3, [], marks=UNMENDED),
         pytest.param(slice(0, 3), 0.5, [], marks=UNMENDED),
-        pytest.param(slice(0, 3), 0.8, [], marks=SLIPPED),
+        pytest.param(slice(0, 3), 0.8, [], marks=UNMENDED),
         (slice(3, 6), 0.3, [APART, UNTIMED]),
         (slice(3, 6), 0.5, [APART, UNTIMED]),
         (slice(3, 6), 0.8, [UNTIMED]),

@@ -134,7 +134,7 @@ def test_which_events_keep_time(timing):
     assert shares == pytest.approx([1, 0.2], abs=0.02)
 
 
-@pytest.mark.parametrize("order", [9, 13, 20, 33, 41, 57, 62])
+@pytest.mark.parametrize("order", [9, 13, 20, 31, 32, 33, 40, 41, 56, 57, 62])
 def test_a_steady_response_needs_no_annotation(plain, timing, order):
     wave = 6e-6 * np.sin(2 * np.pi * order / 1.6 * np.arange(0, 92, 1 / 2000))
     case = Stimulated(plain, plain.volume_onsets[1:2], wave, name=None)

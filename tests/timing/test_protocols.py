@@ -154,11 +154,12 @@ def test_a_found_timing_is_not_refused_by_the_quick_checks(monkeypatch):
     assert fidelity(correct_gradient(with_markers(truth.raw), timing=timing), truth) > 21.9
 
 
-@pytest.mark.parametrize("plateau", [0, 1.5e-4])
-def test_a_slow_label_before_the_first_slices_is_not_left_unflagged(plateau):
+@pytest.mark.parametrize(("plateau", "hz"), [(0, 0), (1.5e-4, 0), (1.5e-5, 950)])
+def test_a_slow_label_before_the_first_slices_is_not_left_unflagged(plateau, hz):
     truth = small(tr=2.5, gap=1.6, n_slices=12, rest=4, markers=None)
     ahead = truth.volume_onsets[:, None] - truth.raw.times
     label = np.convolve(((ahead > 0.5) & (ahead < 1.4)).any(axis=0), np.hanning(41) / 20, "same")
+    label *= np.cos(2 * np.pi * hz * truth.raw.times)
     timing = find_scanner_timing(rebuilt(truth.raw, truth.raw.get_data() + plateau * label))
     first = min([timing.scans[0].start, *(start for start, _ in timing.untimed)])
     assert truth.volume_onsets[0] - first == pytest.approx(1.55 if plateau else 0.1, abs=0.2)

@@ -1,7 +1,9 @@
 """The model of the artefact that docs/model.md describes. It sees arrays and a grid."""
 
+from ._coherent import spikes_in
 from ._design import UNDER_RESPONSE, Design
-from ._fit import CONTRAST, fit_scan
+from ._fit import fit_scan
+from ._misfit import CONTRAST
 from ._offset import Activity, Offset, explains, find_offsets, fit_offset
 from ._priors import CLEAR, SIGNIFICANT, Noise, kept_cosines, shrink
 from ._split import Split
@@ -42,4 +44,5 @@ __all__ = [
     "read_channel",
     "shared_design",
     "shrink",
+    "spikes_in",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from ..._core import Array
-from ..._signal import median_row, slow_part
+from ..._signal import median_row, paste_rows, slow_part
 from ._split import SLOW
 from ._tiles import Tiles
 
@@ -15,6 +15,15 @@ _LINE = 30.0  # times the power of the cosines around it
 _ALONE = 4.0  # times the power of the strongest of those
 _WIDTH = 0.25  # Hz to each side of a line
 _AROUND = 2.0  # Hz that show the EEG's power
+
+
+def spikes_in(left: Array, spikes: Array, tiles: Tiles) -> Array:
+    """The fast part of what a fit has `left`, in the tiles of its `Regression.spikes`."""
+    found = np.zeros_like(left)
+    if spikes.any():
+        paste_rows(spikes.reshape(-1, 1).repeat(tiles.length, 1), tiles.starts.ravel(), found)
+        found *= left - slow_part(left, tiles.length)
+    return found
 
 
 def coherent_part(left: Array, tiles: Tiles, *, has_wave: bool) -> Array | None:

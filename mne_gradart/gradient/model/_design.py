@@ -36,6 +36,7 @@ class Design(Remembering):
     patterns: Array  # how the slices of a volume differ, shape (n_slots, n_patterns)
     movement: Array
     trust: Array  # in each tile: less where a brain response is expected
+    legible: Array | float = 1.0  # how well each tile has shown the movement
     has_busy_pauses: bool = False  # in which something else is played, such as a spin label
     is_aliased: bool = False  # whether the sampling turns the readout into a slow wave
 
@@ -67,14 +68,23 @@ class Design(Remembering):
     @cached_property
     def slices(self) -> Array:
         """The regressors that all slices share."""
-        patterns = np.broadcast_to(self.patterns, (len(self.lags), *self.patterns.shape))
+        return self._with(self.lags)
+
+    @cached_property
+    def is_lagged(self) -> Array:
+        """Which of those hold a polynomial of the lag beyond the constant."""
+        return self._with(self.lags * (np.arange(self.lags.shape[2]) > 0)).any(axis=(0, 1))
+
+    def _with(self, lags: Array) -> Array:
+        patterns = np.broadcast_to(self.patterns, (len(lags), *self.patterns.shape))
         # What sets some slices apart, such as following a gap, moves with the head like the rest.
         strongest = (patterns / np.abs(self.patterns).max(axis=0))[..., :_STRONGEST]
+        n_modulated = self.modulated_lags.shape[2]
         parts = [
-            _SURE * self.lags,
-            products(self.modulated_lags, np.dstack([patterns, self.movement])),
-            products(self.lags[..., self.modulated_lags.shape[2] : _PRODUCT_TERMS], patterns),
-            products(self.lags[..., :2], products(self.movement[..., :_STRONGEST], strongest)),
+            _SURE * lags,
+            products(lags[..., :n_modulated], np.dstack([patterns, self.movement])),
+            products(lags[..., n_modulated:_PRODUCT_TERMS], patterns),
+            products(lags[..., :2], products(self.movement[..., :_STRONGEST], strongest)),
         ]
         most = max(self.tiles.slices.sum() // _PER_SLICE_TERM, 1)
         return np.dstack(parts)[..., :most].astype(np.float32)

@@ -30,7 +30,7 @@ _LEAST_SLOWNESS = 2.0  # times chance
 _ALONE = 2.0  # times that for one channel, in which nothing else tells a vibration from a movement
 _MOST_SIGNALS = 10
 _LOUD = 3.0  # times the usual power of the scores
-_BRIEF = 3.0  # seconds within which an abrupt movement is over
+_BRIEF = 3.0  # seconds, of which an abrupt movement fills less than half
 _NEIGHBOURS = 25
 _SUDDEN = 5.0  # times the noise, in power, within a second
 _ABRUPT = 7.0  # a signal's change from one slice to the next, against its usual one
@@ -100,36 +100,34 @@ def _equal_parts(power: Array, count: int) -> Array:
     return shares / shares.sum(axis=0)
 
 
-def movement_signals(scores: Array, weights: Array, tiles: Tiles) -> Array:
+def movement_signals(scores: Array, weights: Array, tiles: Tiles) -> tuple[Array, Array]:
     """A table of the mixtures of the slices' `scores` that are slow, in units of their noise.
 
-    `weights` is the table from a regression.
+    `weights` is the table from a regression. The second result is a table of how well each
+    slice could be read.
     """
-    rate, nothing = tiles.sfreq / tiles.length, np.empty((*tiles.starts.shape, 0), np.float32)
+    rate, legible = tiles.sfreq / tiles.length, np.ones(tiles.starts.shape, np.float32)
+    nothing = np.empty((*tiles.starts.shape, 0), np.float32), legible
     calm = weights = weights[tiles.slices]
     if (usable := weights > 0).sum() < _NEIGHBOURS:
         return nothing
     scores = scores / (_typical(np.abs(np.diff(scores[usable], axis=0))) + TINY)
+    # Each signal takes its share of the EEG with it, of which a short slice holds few dimensions.
+    most = min(_MOST_SIGNALS, max(tiles.length * scores.shape[1] // _N_SCORES // _PER_SIGNAL, 1))
     for _ in range(2):
         evidence, mixing = _slowest_mixtures(*_slow_and_fast(scores, calm, rate))
         evidence /= _ALONE if scores.shape[1] == _N_SCORES else 1
-        if evidence[0] < _LEAST_SLOWNESS:
+        if not (real := np.flatnonzero(evidence[:most] > _LEAST_SLOWNESS)).size:
             return nothing
         # A movement can make even the lulls loud, but not the mixtures that hold none.
         others = scores @ mixing[:, len(mixing) // 2 :].astype(np.float32)
         loudness = np.sum((others - _typical(others)) ** 2, axis=1)
         quiet = usable * robust_weights(loudness, np.median(loudness[usable]), _LOUD)
         calm = np.maximum(weights, quiet.astype(np.float32))
-    # Each signal takes its share of the EEG with it, of which a short slice holds few dimensions.
-    most = min(_MOST_SIGNALS, max(tiles.length * scores.shape[1] // _N_SCORES // _PER_SIGNAL, 1))
-    real = np.flatnonzero(evidence[:most] > _LEAST_SLOWNESS)
-    read = scores @ mixing[:, real]
-    read -= calm @ read / calm.sum()
-    read /= np.sqrt(median_row(_slow_and_fast(read, calm, rate)[1] ** 2) / 0.455) + TINY
-    # An abrupt movement makes slices loud too, but briefly, and changes the signals far more.
-    changed = calm * np.mean((read - _mended(read, calm, rate)) ** 2, axis=1)
-    changed *= scipy.ndimage.grey_closing(calm, round(_BRIEF * rate) | 1)
-    calm = np.maximum(calm, wiener_gain(scipy.ndimage.median_filter(changed, 3), CLEAR))
+        read = scores @ mixing[:, real]
+        read -= calm @ read / calm.sum()
+        read /= np.sqrt(median_row(_slow_and_fast(read, calm, rate)[1] ** 2) / 0.455) + TINY
+        calm = np.maximum(calm, _moved(read, calm, rate), dtype=np.float32)
     signals = _denoised(_mended(read, calm, rate), rate)
     signals = _denoised(signals + calm[:, None] * (read - signals), rate)
     signals *= wiener_gain(evidence[real], _LEAST_SLOWNESS)
@@ -137,7 +135,21 @@ def movement_signals(scores: Array, weights: Array, tiles: Tiles) -> Array:
     speeds = np.gradient(signals, axis=0)
     is_abrupt = np.abs(speeds).max(axis=0) > _ABRUPT * np.maximum(_typical(np.abs(speeds)), 1)
     times, series = tiles.middles[tiles.slices], np.c_[signals, speeds[:, is_abrupt]].T
-    return np.dstack([np.interp(tiles.middles, times, one) for one in series]).astype(np.float32)
+    legible[tiles.slices] = np.where(usable, calm, 1)
+    table = np.dstack([np.interp(tiles.middles, times, one) for one in series])
+    return table.astype(np.float32), legible
+
+
+def _moved(read: Array, calm: Array, rate: float) -> Array:
+    """The trust in loud slices whose signals differ far more than their loudness explains.
+
+    A movement makes slices loud too. Stimulation pulses also make the signals jitter.
+    """
+    jitter = np.mean(np.diff(read, axis=0, prepend=read[:1]) ** 2, axis=1)
+    jitter = scipy.ndimage.median_filter(jitter, round(_BRIEF * rate) | 1, mode="mirror")
+    by_chance = np.maximum(1 / (calm + TINY), jitter)
+    changed = np.mean((read - _mended(read, calm, rate)) ** 2, axis=1) / by_chance
+    return wiener_gain(scipy.ndimage.median_filter(changed, 3), CLEAR)
 
 
 def _typical(rows: Array) -> Array:

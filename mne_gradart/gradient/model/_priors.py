@@ -41,15 +41,15 @@ def kept_cosines(excess: Array) -> Array:
 
 
 def shrink(
-    slow: Array, fast: Array, noise: Noise, split: Split, *, n_sure: int = 0
+    slow: Array, fast: Array, noise: Noise, split: Split, *, is_sure: Array | bool = False
 ) -> tuple[Array, Array]:
     """The artefact in each measured waveform, and its variance, summed over the samples.
 
-    In the first `n_sure`, such as the mean slice, a clear slow part needs no bursts.
+    Where one `is_sure`, as the mean slice is, a clear slow part needs no bursts.
     """
     measured, slow_noise = slow @ noise.mixing.T, np.broadcast_to(noise.slow, slow.shape)
     clear = measured * wiener_gain(measured**2 / slow_noise, CLEAR)
-    clear[n_sure:, : max(slow.shape[1] - N_SHARP, 0)] = 0
+    clear[:, : max(slow.shape[1] - N_SHARP, 0)] *= np.reshape(is_sure, (-1, 1))
     excess = fast**2 / noise.fast.astype(fast.dtype)
     gain = kept_cosines(excess)
     evidence = np.einsum("wc,wc,wc->w", gain, gain, excess) + np.sum(clear**2 / slow_noise, axis=1)

@@ -13,18 +13,22 @@ import scipy
 
 from ..._core import Array
 from ..._signal import (
+    TINY,
     cached_blocks,
     gram_matrix,
     median_row,
     orthonormalising,
     robust_weights,
+    wiener_gain,
 )
 from ._gauge import Gauge
 
 # Times the usual power of a tile and of its bends: in one tile, and in most of so many in a row.
 _RARE, _LASTING, _LASTS = (100.0, 100.0, 100.0), (5.0, 2.5), (31, 5)
+_AT_FIRST = (100.0, 100.0, 10.0)  # the plain fit has copied some of each event to all tiles
+_SPIKE = 100.0  # times the usual bends
 _SETTLED = 0.03  # of the residual's power: a smaller change of the fit needs no further round
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 6
 
 
 def in_groups(table: Array, *, by_slot: bool) -> Array:
@@ -66,6 +70,8 @@ class Basis:
 class Regression:
     """The fit to a table of `rows`. The `trust` in a tile lowers its weight.
 
+    The `first` weights are those that an earlier term has found.
+
     Attributes
     ----------
     measured : ndarray, shape (n_groups, n_regressors, length)
@@ -74,20 +80,36 @@ class Regression:
         Takes those to the waveforms of the basis.
     weights : ndarray
         The table of the tiles' weights, without the trust.
+    spikes : ndarray
+        A table that is 1 in a tile with something far sharper than EEG, and 0 in most.
     swing : float
         The root mean square of what the fit leaves.
     """
 
-    def __init__(self, basis: Basis, rows: Array, gauge: Gauge, trust: Array | float = 1.0) -> None:
+    def __init__(
+        self,
+        basis: Basis,
+        rows: Array,
+        gauge: Gauge,
+        trust: Array | float = 1.0,
+        first: Array | float = 1.0,
+    ) -> None:
         self.basis, self.rows, self.trust = basis, rows, trust
         values, grouped, sketch = basis.values, self._in_groups(rows), gauge.sketch(rows)
         # The sums are taken once, and then corrected for the few tiles that lose weight.
         self._waveforms = plain = basis.weighted @ grouped
-        for _ in range(_MOST_ROUNDS):
+        for number in range(_MOST_ROUNDS):
             fitted = gauge.sketch(self._waveforms)
             powers = gauge.powers(self._less(sketch, fitted)) / (1 - basis.leverage[..., None])
             usual = median_row(powers[basis.usable])
-            self.weights = _event_weights(powers, usual, basis.usable)
+            self.weights = _event_weights(
+                powers, usual, basis.usable, _RARE if number else _AT_FIRST
+            )
+            was_strict = not number and (
+                np.any(powers[basis.usable] > _AT_FIRST * usual) or np.any(first < 0.5)
+            )
+            if was_strict:
+                self.weights = np.minimum(self.weights, first)
             lost = self._in_groups(basis.usable - self.weights * trust)
             some = np.flatnonzero(lost.any(axis=0))
             own, lost = values[:, some], lost[:, some].astype(np.float32)
@@ -98,11 +120,19 @@ class Regression:
             self._waveforms = (mixing @ self.measured).astype(np.float32)
             # Large events have spread through the first fit, and hide lesser ones.
             moved = gauge.powers(unmixing @ (gauge.sketch(self._waveforms) - fitted))
-            if np.all(moved.sum(axis=(0, 1)) < _SETTLED * usual * basis.usable.sum()):
+            if not was_strict and np.all(
+                moved.sum(axis=(0, 1)) < _SETTLED * usual * basis.usable.sum()
+            ):
                 break
-        self.swing = (
-            float(np.sqrt(powers[basis.usable][:, 0].mean() / sketch.shape[2])) / gauge.step
-        )
+        self.spikes = basis.usable * wiener_gain(powers[..., 2] / usual[2], _SPIKE).astype("f4")
+        power = powers[basis.usable][:, 0].mean()
+        self.swing = float(np.sqrt(power / sketch.shape[2])) / gauge.step
+
+    @property
+    def handed_on(self) -> Array:
+        """The weights that the next term begins with. It must fit a slot that is always odd."""
+        usual = median_row(self.weights)
+        return np.where(self.basis.usable, np.minimum(self.weights / (usual + TINY), 1), 1)
 
     def left_in(self, volumes: Array, slots: Array) -> Array:
         """What the fit leaves of these tiles, which are in the order of their slots."""
@@ -145,7 +175,7 @@ class Regression:
         return in_groups(table, by_slot=self.basis.by_slot)
 
 
-def _event_weights(powers: Array, usual: Array, usable: Array) -> Array:
+def _event_weights(powers: Array, usual: Array, usable: Array, rare: tuple[float, ...]) -> Array:
     """1 up to a limit, and then soon the inverse of the power.
 
     Muscle and stimulation last. A heartbeat makes one tile loud, and weighing that down does harm.
@@ -155,7 +185,7 @@ def _event_weights(powers: Array, usual: Array, usable: Array) -> Array:
         scipy.ndimage.median_filter(*pair, mode="mirror")
         for pair in zip(own.T[:2], _LASTS, strict=True)
     ]
-    limits = np.r_[_RARE, _LASTING]
+    limits = np.r_[rare, _LASTING]
     each = robust_weights(np.column_stack([own, *lasting]), np.r_[usual, usual[:2]], limits)
     weights[usable] = np.min(each * np.maximum(each, 1 / limits), axis=1)
     return weights

@@ -6,8 +6,10 @@ import numpy as np
 import scipy
 
 from ..._core import Array
+from ..._signal import cosine_transform
 from ._design import Design
 from ._regression import Regression
+from ._split import SLOW
 
 _ORDERS = np.arange(8)  # of the series for a delay
 _FADES = (0.2, 0.4)  # cycles per sample: nearer the Nyquist frequency, the artefact may be aliased
@@ -32,3 +34,15 @@ def shifted_mean(regression: Regression, design: Design) -> Array:
     found[1:count] = scipy.fft.irfft(gains * scipy.fft.rfft(period), period.size)[:, : mean.size]
     found[1:count] += (moments[1, 1:] / moments[0, 0] * (line[1] - line[0]))[:, None]
     return found
+
+
+def slow_aliases(regression: Regression, shifted: Array, design: Design) -> float:
+    """The power of the slow waves that follow the lag, and are no shift of the mean slice."""
+    tiles, beyond = design.tiles, (regression.measured[0] - shifted)[1 : design.lags.shape[2]]
+    # Without a taper, the bursts at a tile's ends would leak into the slow band.
+    taper = np.hanning(tiles.length)
+    cosines = cosine_transform((beyond - beyond.mean(axis=1, keepdims=True)) * taper)
+    power = np.sum(
+        cosines[:, : round(2 * min(SLOW / tiles.sfreq, _FADES[0]) * tiles.length)] ** 2
+    ) / (taper @ taper)
+    return float(power - len(beyond) * regression.swing**2) / regression.basis.usable.sum()

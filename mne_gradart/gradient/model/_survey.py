@@ -10,14 +10,14 @@ import numpy as np
 
 from ..._core import Array
 from ..._signal import TINY, bridge, cosine_transform, paste_rows
-from ._coherent import STRONG, coherent_part
+from ._coherent import STRONG, coherent_part, spikes_in
 from ._design import Design, products
 from ._gauge import Gauge
 from ._movement import gain_scores, gains, movement_signals
 from ._noise import tile_noise
 from ._priors import CLEAR, LARGEST_RESPONSE
 from ._regression import Basis, Regression, in_groups
-from ._shift import shifted_mean
+from ._shift import shifted_mean, slow_aliases
 from ._split import SLOW
 
 _MOST_PATTERNS = 8
@@ -48,6 +48,7 @@ def read_channel(x: Array, unknown: Array, design: Design) -> Reading:
     if slices.swing > STRONG:
         left = np.zeros_like(x)
         paste_rows(rows[usable & tiles.is_slice], tiles.starts[usable & tiles.is_slice], left)
+        left -= spikes_in(left, slices.spikes, tiles)
         if (lines := coherent_part(left, tiles, has_wave=False)) is not None:
             slices = Regression(slices.basis, rows := tiles.cut(x - lines), design.gauge)
             slices.subtract(slices.measured)
@@ -57,10 +58,8 @@ def read_channel(x: Array, unknown: Array, design: Design) -> Reading:
     power = np.cumsum(cosine_transform(mean - mean.mean()) ** 2)
     edge = min(np.searchsorted(power, power[-1] / 2).clip(1) * tiles.sfreq / 2 / tiles.length, SLOW)
     split = replace(design.split, edge=float(edge)) if edge < SLOW else design.split
-    beyond = (slices.measured[0] - shifted_mean(slices, design))[1:] @ split.shapes[2:].T
-    aliased = (np.sum(beyond**2) / tiles.length - len(beyond) * slices.swing**2) / usable.sum()
     constants = Basis.of(design.slots[..., :1], usable, by_slot=True)
-    slots = Regression(constants, rows, design.gauge, design.trust)
+    slots = Regression(constants, rows, design.gauge, design.trust, slices.handed_on)
     noise = tile_noise(slots, split).fast
     means = (constants.mixing @ slots.mixing @ slots.measured)[:, 0] * design.slots[..., 0].max()
     n_volumes = np.median(np.sum(slots.weights * design.trust, axis=0))
@@ -74,7 +73,16 @@ def read_channel(x: Array, unknown: Array, design: Design) -> Reading:
     shares = shares[tiles.slices, 0]
     bridge(shares, np.flatnonzero(~usable[tiles.slices]))
     steep = stands_out(mean, rows, usable & tiles.is_slice)
-    return Reading(mean, float(edge), float(aliased), white, scores, shares, slots.weights, steep)
+    return Reading(
+        mean,
+        float(edge),
+        slow_aliases(slices, shifted_mean(slices, design), design),
+        white,
+        scores,
+        shares,
+        slots.weights,
+        steep,
+    )
 
 
 def stands_out(artefact: Array, left: Array, usable: Array) -> bool:
@@ -110,9 +118,10 @@ def shared_design(plain: Design, readings: Sequence[Reading], *, moving: bool) -
     regressors = products(
         plain.modulated_lags, np.broadcast_to(patterns, (len(usable), *patterns.shape))
     )
-    basis = Basis.of(regressors, weights).values[0, tiles.slices.ravel()]
-    scores -= basis @ ((basis * weights[tiles.slices, None]).T @ scores)
-    return replace(design, movement=movement_signals(scores, weights, tiles))
+    basis = Basis.of(regressors, usable).values[0, tiles.slices.ravel()]
+    scores -= basis @ ((basis * usable[tiles.slices, None]).T @ scores)
+    movement, legible = movement_signals(scores, weights, tiles)
+    return replace(design, movement=movement, legible=legible)
 
 
 def patterns_in(white: Array, n_volumes: float) -> Array:

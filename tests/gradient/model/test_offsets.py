@@ -7,8 +7,8 @@ import pytest
 from edits import rebuilt, small
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
-from truth import band_pass
-from warned import JUMPS, falls_short, warns
+from truth import LOW, band_pass, fidelity
+from warned import JUMPS, UNTIMED, warns
 
 from mne_gradart import correct_gradient, correct_gradient_with_record, simulate_recording
 from mne_gradart.pipeline import Settings, methods_paragraph, run_pipeline
@@ -126,6 +126,20 @@ def test_the_last_gap_of_a_sparse_scan_is_corrected_like_the_others(seed):
     assert np.abs(error[:, (since > 59.05) & (np.abs(since - 60) > 0.1)]).max() < 60e-6
 
 
+def test_the_offset_of_a_sparse_scan_whose_gradients_cycle():
+    truth = small(n_volumes=30, tr=2.0, gap=1.0, n_channels=4, rest=5, sequence="cycled")
+    since = truth.raw.times - truth.volume_onsets[0]
+    pulses = 1.0 * ((since > 0) & (since < 60) & (since % 2 < 1))
+    rise = np.exp(-1 / (0.12 * 2000))
+    offset = np.outer([3e-4, -2e-4, 4e-4, -3e-4], signal.lfilter([1 - rise], [1, -rise], pulses))
+    with warns(JUMPS, UNTIMED):
+        clean, record = correct_gradient_with_record(
+            rebuilt(truth.raw, truth.raw.get_data() + offset, truth.raw.annotations.onset)
+        )
+    assert record.timing.scans[0].cycle == 3
+    assert fidelity(clean, truth.without_gradient, LOW, (since > 2) & (since < 57), over=min) > 9
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_what_is_not_flagged_in_a_sparse_scan_is_right(seed):
     _, error, is_flagged = sparse_scan(seed)
@@ -133,9 +147,7 @@ def test_what_is_not_flagged_in_a_sparse_scan_is_right(seed):
     assert np.abs(error[:, ~is_flagged]).max() < 60e-6
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 1, 2, 3, pytest.param(4, marks=falls_short("57 µV are left")), 5]
-)
+@pytest.mark.parametrize("seed", range(6))
 def test_the_last_volume_of_a_sparse_scan_has_no_step_and_no_tail(seed):
     since, error, _ = sparse_scan(seed)
     assert np.ptp(error[:, (since > 58) & (since < 59.5)], axis=1).max() < 50e-6
