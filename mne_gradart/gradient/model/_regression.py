@@ -24,9 +24,8 @@ from ..._signal import (
 from ._gauge import Gauge
 
 # Times the usual power of a tile and of its bends: in one tile, and in most of so many in a row.
-_RARE, _LASTING, _LASTS = (100.0, 100.0, 100.0), (5.0, 2.5), (31, 5)
-_AT_FIRST = (100.0, 100.0, 10.0)  # the plain fit has copied some of each event to all tiles
-_SPIKE = 100.0  # times the usual bends
+_RARE, _LASTING, _LASTS = 100.0, (5.0, 2.5), (31, 5)
+_AT_FIRST, _FREQUENT = 10.0, 0.03  # times the usual bends, in this share of the tiles
 _SETTLED = 0.03  # of the residual's power: a smaller change of the fit needs no further round
 _MOST_ROUNDS = 6
 
@@ -101,15 +100,15 @@ class Regression:
         for number in range(_MOST_ROUNDS):
             fitted = gauge.sketch(self._waveforms)
             powers = gauge.powers(self._less(sketch, fitted)) / (1 - basis.leverage[..., None])
-            usual = median_row(powers[basis.usable])
-            self.weights = _event_weights(
-                powers, usual, basis.usable, _RARE if number else _AT_FIRST
-            )
-            was_strict = not number and (
-                np.any(powers[basis.usable] > _AT_FIRST * usual) or np.any(first < 0.5)
-            )
-            if was_strict:
-                self.weights = np.minimum(self.weights, first)
+            usual = median_row(own_powers := powers[basis.usable])
+            self.weights = _event_weights(own_powers, usual, basis.usable)
+            is_doubtful = False
+            if not number:
+                # The plain fit has copied some of a frequent event to all tiles, which hides it.
+                strict = robust_weights(powers[..., 2], usual[2], _AT_FIRST) ** 2
+                strict = np.minimum(strict, first, dtype=np.float32)
+                is_doubtful = np.mean(strict < self.weights / 2) > _FREQUENT
+                self.weights = np.minimum(self.weights, strict if is_doubtful else first)
             lost = self._in_groups(basis.usable - self.weights * trust)
             some = np.flatnonzero(lost.any(axis=0))
             own, lost = values[:, some], lost[:, some].astype(np.float32)
@@ -120,12 +119,12 @@ class Regression:
             self._waveforms = (mixing @ self.measured).astype(np.float32)
             # Large events have spread through the first fit, and hide lesser ones.
             moved = gauge.powers(unmixing @ (gauge.sketch(self._waveforms) - fitted))
-            if not was_strict and np.all(
+            if not is_doubtful and np.all(
                 moved.sum(axis=(0, 1)) < _SETTLED * usual * basis.usable.sum()
             ):
                 break
-        self.spikes = basis.usable * wiener_gain(powers[..., 2] / usual[2], _SPIKE).astype("f4")
-        power = powers[basis.usable][:, 0].mean()
+        self.spikes = basis.usable * wiener_gain(powers[..., 2] / usual[2], _RARE).astype("f4")
+        power = own_powers[:, 0].mean()
         self.swing = float(np.sqrt(power / sketch.shape[2])) / gauge.step
 
     @property
@@ -175,17 +174,17 @@ class Regression:
         return in_groups(table, by_slot=self.basis.by_slot)
 
 
-def _event_weights(powers: Array, usual: Array, usable: Array, rare: tuple[float, ...]) -> Array:
-    """1 up to a limit, and then soon the inverse of the power.
+def _event_weights(powers: Array, usual: Array, usable: Array) -> Array:
+    """1 up to a limit, and then soon the inverse of the `powers` of the `usable` tiles.
 
     Muscle and stimulation last. A heartbeat makes one tile loud, and weighing that down does harm.
     """
-    weights, own = np.zeros(usable.shape, np.float32), powers[usable]
+    ratios, weights = (powers / usual).T.astype(np.float32, order="C"), np.zeros(usable.shape, "f4")
     lasting = [
         scipy.ndimage.median_filter(*pair, mode="mirror")
-        for pair in zip(own.T[:2], _LASTS, strict=True)
+        for pair in zip(ratios, _LASTS, strict=False)
     ]
-    limits = np.r_[rare, _LASTING]
-    each = robust_weights(np.column_stack([own, *lasting]), np.r_[usual, usual[:2]], limits)
-    weights[usable] = np.min(each * np.maximum(each, 1 / limits), axis=1)
+    limits = np.array([_RARE, *_LASTING], np.float32)[:, None]
+    each = robust_weights(np.array([ratios.max(axis=0), *lasting]), 1, limits)
+    weights[usable] = np.min(each * np.maximum(each, 1 / limits), axis=0)
     return weights

@@ -8,7 +8,7 @@ from edits import rebuilt, small
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from truth import LOW, band_pass, fidelity
-from warned import JUMPS, UNTIMED, warns
+from warned import JUMPS, warns
 
 from mne_gradart import correct_gradient, correct_gradient_with_record, simulate_recording
 from mne_gradart.pipeline import Settings, methods_paragraph, run_pipeline
@@ -132,7 +132,7 @@ def test_the_offset_of_a_sparse_scan_whose_gradients_cycle():
     pulses = 1.0 * ((since > 0) & (since < 60) & (since % 2 < 1))
     rise = np.exp(-1 / (0.12 * 2000))
     offset = np.outer([3e-4, -2e-4, 4e-4, -3e-4], signal.lfilter([1 - rise], [1, -rise], pulses))
-    with warns(JUMPS, UNTIMED):
+    with warns(JUMPS):
         clean, record = correct_gradient_with_record(
             rebuilt(truth.raw, truth.raw.get_data() + offset, truth.raw.annotations.onset)
         )
