@@ -13,14 +13,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from mne_gradart import simulate_recording
 
 SFREQ, TR, REST = 5000, 2, 10
-VOLUMES = 30  # simulated, then repeated: the whole hour would not fit in memory
+# A whole hour would not fit in memory: the artefact is repeated, and the EEG is interpolated.
+VOLUMES, SLOWER = 30, 20
 MICROVOLTS = 0.5  # a step of the 16-bit samples, as on MR amplifiers
 APP = [sys.executable, "-m", "bids_app"]
 NAME = "sub-01_task-rest_eeg"
@@ -30,18 +33,25 @@ def write_dataset(root: Path, minutes: float, n_channels: int) -> Path:
     """A 16-bit BrainVision run, as an amplifier writes it, with an ECG as the last channel."""
     folder = root / "sub-01" / "eeg"
     folder.mkdir(parents=True)
-    recording = simulate_recording(
-        n_channels=n_channels - 1, n_volumes=VOLUMES + 1, tr=TR, rest=REST, pulse=True
-    )
-    samples = np.rint(recording.raw.get_data().T * 1e6 / MICROVOLTS).clip(-32767, 32767)
     n_volumes, volume = round((minutes * 60 - 2 * REST) / TR), TR * SFREQ
+    simulate = partial(simulate_recording, n_channels=n_channels - 1, tr=TR, rest=REST, pulse=True)
+    recording = simulate(n_volumes=VOLUMES + 1)
+    artefact = recording.raw.get_data() - recording.without_gradient.get_data()
+    eeg = simulate(
+        n_volumes=n_volumes, sfreq=SFREQ / SLOWER, n_slices=8
+    ).without_gradient.get_data()
     second, end = (REST + TR) * SFREQ, (REST + TR + VOLUMES * TR) * SFREQ
-    rng = np.random.default_rng(0)
+    starts = second + volume * (np.arange(n_volumes - 1) % VOLUMES)
+    rng, done = np.random.default_rng(0), 0
     with (folder / f"{NAME}.eeg").open("wb") as file:
-        starts = second + volume * (np.arange(n_volumes - 1) % VOLUMES)
-        for part in (samples[:second], *(samples[s : s + volume] for s in starts), samples[end:]):
-            noisy = part + rng.integers(-2, 3, part.shape)  # so that no stretch recurs exactly
-            noisy.clip(-32767, 32767).astype("<i2").tofile(file)
+        for span in (slice(second), *(slice(s, s + volume) for s in starts), slice(end, None)):
+            part = artefact[:, span]
+            times = (done + np.arange(part.shape[1])) / SLOWER
+            near = np.arange(max(times[0] - 9, 0), min(times[-1] + 9, eeg.shape[1]), dtype=int)
+            part = part + CubicSpline(near, eeg[:, near], axis=1)(times)
+            steps = np.rint(part.T * 1e6 / MICROVOLTS + rng.normal(0, 2, part.T.shape))
+            steps.clip(-32767, 32767).astype("<i2").tofile(file)
+            done += part.shape[1]
     common = ["[Common Infos]", "Codepage=UTF-8", f"DataFile={NAME}.eeg"]
     header = [
         "Brain Vision Data Exchange Header File Version 1.0",

@@ -34,7 +34,7 @@ STEPS = {
     "timing, with SciPy's import": "find_scanner_timing",
     "the regression and its priors": "_fit_tiles",
     "lines and waves": "coherent_part",
-    "the ends": "_fit_end",
+    "the ends": "fit_end",
     "offsets": "fit_slow",
     "playing the fit back": "predict",
 }
