@@ -90,8 +90,9 @@ def draw(seed):
     gap = one(0, 0, rng.uniform(0.003, 0.1), rng.uniform(0.1, 1))
     gap = rng.uniform(0.3, 0.9) if sequence == "asl" else gap
     sfreq, lowpass = one((5000, 250), (5000, 250), (2048, 550), (2500, 250), (1000, 300))
-    n_slices = int(rng.integers(8, 36))
-    tr = round(n_slices * rng.uniform(0.052, 0.09) + gap, 3)
+    n_echoes = 2 if sequence == "multi-echo" else 1
+    n_slices = int(rng.integers(8, 36) // n_echoes)
+    tr = round(n_slices * n_echoes * rng.uniform(0.052, 0.09) + gap, 3)
     made = simulate_recording(
         **dict(sfreq=sfreq, lowpass=lowpass, n_slices=n_slices, gap=gap, tr=tr, sequence=sequence),
         n_volumes=one(24, 40, 60),
@@ -153,16 +154,13 @@ def main():
             *np.quantile(whole[:, 3], [0.5, 1])
         )
     )
-    print(
-        "| Without | Mean loss, dB | Largest loss of a worst channel, dB | Worst sample, at most times |"
-    )
+    print("| Without | Mean loss | Worst channel's loss, at most | Worst sample, at most times |")
     print("| --- | ---: | ---: | ---: |")
     for mechanism, own in zip(MECHANISMS, found.swapaxes(0, 1)[1:], strict=True):
         lost = whole - own
         mean = "{:z.1f} / {:z.1f}".format(*lost[:, :2].mean(axis=0))
-        print(
-            f"| {mechanism} | {mean} | {lost[:, 2].max():.0f} | {max(own[:, 3] / whole[:, 3]):.1f} |"
-        )
+        worst = f"{lost[:, 2].max():.0f} | {max(own[:, 3] / whole[:, 3]):.1f}"
+        print(f"| {mechanism} | {mean} | {worst} |")
 
 
 if __name__ == "__main__":
