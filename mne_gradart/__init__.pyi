@@ -14,6 +14,8 @@ from ._core import Step as Step
 from ._core import option as option
 from ._signal import Epochs as Epochs
 from ._version import __version__ as __version__
+from .budget import ErrorBudget as ErrorBudget
+from .budget import read_error_budget as read_error_budget
 from .evaluation import Evaluation as Evaluation
 from .evaluation import Preservation as Preservation
 from .evaluation import PulseEvaluation as PulseEvaluation

@@ -153,7 +153,11 @@ def find_outliers(rows: Sequence[Row], measures: Sequence[str]) -> dict[str, np.
 def _overview(target: Path, title: str, rows: Sequence[Row]) -> str:
     ordered = worst_first(rows)
     done = [row for row in ordered if row["status"] == "corrected"]
-    texts = study_paragraphs([row["provenance"] for row in sorted(done, key=lambda x: x["run"])])
+    by_name = {row["run"]: row["provenance"] for row in sorted(done, key=lambda x: x["run"])}
+    left_out = sorted(
+        f"{row['run']} ({row['status']})" for row in rows if row["run"] not in by_name
+    )
+    texts = study_paragraphs(list(by_name.values()), list(by_name), left_out)
     return page_text(
         "group.html",
         target,

@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mne_gradart._core import some_of
-from mne_gradart.pipeline import Settings
+from mne_gradart.pipeline import Settings, beyond_the_verdict
 from mne_gradart.provenance import read_provenance
 
 from ..dataset import Run
@@ -42,11 +41,14 @@ COLUMNS: dict[str, tuple[str, ...]] = {
     "prefit": ("The fit that came before the gradient method.",),
     "resampled_to_hz": ("The sampling frequency, if it was lowered.", "Hz"),
     "grade": ("The verdict: good, check or unusable.",),
-    "still_in": ("What the EEG still holds, and the usable band and share leave out.",),
-    "pulse_percent": ("The share of the power at 1–30 Hz that follows the heartbeat.", "%"),
+    "still_in": ("What the EEG still holds much of.",),
+    "pulse_percent": ("The share of the power at 1–30 Hz that is pulse artefact.", "%"),
     "usable_up_to_hz": ("The frequency up to which the EEG is usable. Higher is better.", "Hz"),
+    "lost_bands_hz": ("The bands below that frequency that are not usable.", "Hz"),
     "usable_percent": ("The share of the scanning time that is usable. Higher is better.", "%"),
-    "bad_channels": ("The channels that were at fault for much of the scan.",),
+    "bad_channels": (
+        "The channels that were at fault for much of the scan, or marked beforehand.",
+    ),
     "n_movements": ("The number of abrupt head movements. Fewer are better.",),
 }
 _WORST_FIRST = ("failed", "unusable", "check", "not processed", "not judged", "skipped", "good")
@@ -111,38 +113,28 @@ def _facts(provenance: Mapping[str, Any]) -> Row:
             "n_repairs": len(gradient["timing"]["repairs"]),
         }
     if verdict := provenance.get("verdict"):
-        # The verdict's reasons retell the gradient correction's warnings.
-        share = verdict.get("pulse_share")
-        retold = " ".join([*gradient["warnings"], *verdict["reasons"]])
-        others = [text for text in provenance["warnings"] if text not in retold]
-        skipped = _skipped_steps(gradient["chosen"])
+        share, n_channels = verdict.get("pulse_share"), len(verdict.get("by_channel", ()))
+        others = beyond_the_verdict(provenance["warnings"], verdict["reasons"])
+        holes = [
+            band for band in verdict.get("lost_bands", ()) if band[0] < verdict["usable_up_to"]
+        ]
         facts |= {
             "grade": verdict["grade"],
             "reason": " ".join(verdict["reasons"]),
             "pulse_percent": None if share is None else round(100 * share, 1),
-            "channel_share": 1 - len(verdict["bad_channels"]) / len(gradient["channels"]),
+            "channel_share": 1
+            - len(verdict["bad_channels"]) / (n_channels or len(gradient["channels"])),
+            "lost_bands_hz": ", ".join(f"{low:g}-{high:g}" for low, high in holes),
             "still_in": ", ".join(verdict.get("still_in", ())),
             "usable_up_to_hz": verdict["usable_up_to"],
             "usable_percent": verdict["usable_percent"],
             "bad_channels": ", ".join(verdict["bad_channels"]),
             "n_movements": len(verdict["movements"]),
-            "notes": [*verdict["reasons"], *(f"Warning: {text}" for text in others + skipped)],
+            "notes": [*verdict["reasons"], *(f"Warning: {text}" for text in others)],
         }
     if is_superseded(provenance):
         facts["notes"] = [_SUPERSEDED, *facts["notes"]]
     return facts
-
-
-def _skipped_steps(chosen: Sequence[Mapping[str, Any]]) -> list[str]:
-    channels: dict[tuple[str, str], list[str]] = {}
-    for name, steps in (item for by_channel in chosen for item in by_channel.items()):
-        for step, found in steps.items():
-            if "skipped" in found:
-                channels.setdefault((step, found["skipped"]), []).append(name)
-    return [
-        f"{step} was skipped in {some_of(list(dict.fromkeys(names)))}: {why}"
-        for (step, why), names in channels.items()
-    ]
 
 
 def standing(row: Row) -> str:

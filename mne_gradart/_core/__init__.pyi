@@ -1,3 +1,6 @@
+from ._archive import ArchiveFormat as ArchiveFormat
+from ._archive import read_archive as read_archive
+from ._archive import write_archive as write_archive
 from ._errors import NoGradientArtefactError as NoGradientArtefactError
 from ._figures import BLUE as BLUE
 from ._figures import GREEN as GREEN
@@ -6,10 +9,14 @@ from ._figures import ORANGE as ORANGE
 from ._figures import RED as RED
 from ._figures import off_screen as off_screen
 from ._figures import on_screen as on_screen
+from ._flagging import FLAGS as FLAGS
 from ._flagging import Fault as Fault
 from ._flagging import counted as counted
 from ._flagging import flag_faults as flag_faults
 from ._flagging import in_words as in_words
+from ._flagging import is_on_flags as is_on_flags
+from ._flagging import on_bad_channel as on_bad_channel
+from ._flagging import on_stretches as on_stretches
 from ._flagging import some_of as some_of
 from ._html import bullets as bullets
 from ._html import paragraph as paragraph
@@ -77,6 +84,7 @@ from ._steps import restore_step as restore_step
 from ._stim import TRIGGER_NAMES as TRIGGER_NAMES
 from ._stim import is_even as is_even
 from ._stim import stim_events as stim_events
+from ._text import capital as capital
 from ._text import encoding_of as encoding_of
 from ._tsv import tsv_text as tsv_text
 from ._types import Array as Array

@@ -28,7 +28,7 @@ def map_channels(
 ) -> list[Result]:
     """Call `work` on each item, in order. Threads share memory: `work` may write in place.
 
-    Only work with a `label` shows its progress.
+    Only work with a `label` shows its progress, and only on a terminal or in a notebook.
     """
     quiet = not label or not logging.getLogger("mne").isEnabledFor(logging.INFO)
     with parallel_config("threading"):
@@ -38,6 +38,8 @@ def map_channels(
     with threadpool_limits(1), ThreadPoolExecutor(max(n_threads, 1)) as pool:
         try:
             results = (pool.map if n_threads > 1 else map)(work, items)
-            return list(tqdm(results, desc=label, total=len(items), unit="channel", disable=quiet))
+            return list(
+                tqdm(results, desc=label, total=len(items), unit="channel", disable=quiet or None)
+            )
         finally:
             pool.shutdown(cancel_futures=True)

@@ -17,3 +17,8 @@ def encoding_of(content: bytes, code_page: str = "cp1252") -> str:
         prefer_superset=True,
     )
     return found["encoding"] or "utf-8"
+
+
+def capital(text: str) -> str:
+    """With its first letter in upper case, and the others as they are."""
+    return text[:1].upper() + text[1:]

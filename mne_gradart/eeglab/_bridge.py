@@ -172,10 +172,12 @@ def _merge(target: mne.io.BaseRaw, other: mne.io.BaseRaw, names: tuple[str, ...]
 
 def _summary(outcome: Outcome) -> str:
     if outcome.gradient is not None:
-        return f"{outcome.gradient.timing!r}\nVerdict: {outcome.verdict}"
-    if outcome.motion is not None:
-        return repr(outcome.motion)
-    return f"Removed the pulse artefact{f' of {n} heartbeats' if (n := outcome.beats.size) else ''}"
+        done = repr(outcome.gradient.timing)
+    elif outcome.motion is not None:
+        done = repr(outcome.motion)
+    else:
+        done = f"Removed the pulse artefact{f' of {n} heartbeats' if (n := outcome.beats.size) else ''}"
+    return f"{done}\nVerdict: {outcome.verdict}"
 
 
 def _report_path(text: str) -> Path:

@@ -5,7 +5,7 @@ from ._compare import compare_methods
 from ._evaluate import evaluate_correction, measure_correction
 from ._evaluation import Evaluation
 from ._figures import plot_response
-from ._judging import after_motion, judge_own, restlessness
+from ._judging import judge_own
 from ._preservation import Preservation, measure_preservation
 from ._pulse import PulseEvaluation, evaluate_pulse_correction, quality_meanings
 from ._verdict import Verdict
@@ -15,7 +15,6 @@ __all__ = [
     "Preservation",
     "PulseEvaluation",
     "Verdict",
-    "after_motion",
     "compare_methods",
     "evaluate_correction",
     "evaluate_pulse_correction",
@@ -24,6 +23,5 @@ __all__ = [
     "measure_preservation",
     "plot_response",
     "quality_meanings",
-    "restlessness",
     "snapshot_pulse",
 ]

@@ -116,7 +116,7 @@ def compare_methods(
         corrected = trial.corrected(correct)
         seconds = time.perf_counter() - began
         matching = np.array([corrected.ch_names.index(raw.ch_names[i]) for i in indices])
-        verdict = judge_any(fit, corrected, matching, n_jobs)
+        verdict = judge_any(fit, corrected, matching, n_jobs).verdict
         rows[label] = row = {
             "usable_up_to_hz": verdict.usable_up_to,
             "usable_percent": verdict.usable_percent,

@@ -24,12 +24,13 @@ from .._core import (
     voltage_picks,
 )
 from .._signal import median
+from ..budget import HIGHEST
 from ..gradient import baseline, stimuli_in
 from ..timing import Responses, Scan, ScannerTiming
 from ._evaluation import Evaluation, Excerpt
 from ._inputs import rest_samples, scan_samples, timing_of
 from ._judging import judge_any
-from ._spectra import HIGHEST, Spectra, band_power, decibels, pooled_density, ratio
+from ._spectra import Spectra, band_power, decibels, pooled_density, ratio
 
 _BLOCK_VALUES = 2**22  # samples of all channels read at once
 _HOP = 1.0  # seconds: windows of 2 s resolve 0.5 Hz
@@ -79,8 +80,7 @@ def evaluate_correction(
     -----
     The verdict looks in `raw` for time without a signal and for channels out of step, and in
     `corrected` for what follows the slices, the heart or a vibration. Only to measure what else
-    was changed does it use this package's own fit. It needs no EEG without scanning, but uses any
-    that there is.
+    was changed does it use this package's own fit. It needs no EEG without scanning.
 
     Examples
     --------
@@ -101,8 +101,9 @@ def evaluate_correction(
     matching = matching_picks(corrected, "corrected", raw, names, aligned=True)
     timing = timing_of(raw, timing)
     fit = baseline(raw, indices, timing, stimuli_in(raw, timing, responses), n_jobs)
-    verdict = judge_any(fit, corrected, matching, n_jobs)
-    return replace(measure_correction(raw, corrected, timing, indices, n_jobs), verdict=verdict)
+    verdict, budget, _ = judge_any(fit, corrected, matching, n_jobs)
+    measures = measure_correction(raw, corrected, timing, indices, n_jobs)
+    return replace(measures, verdict=verdict, budget=budget)
 
 
 def measure_correction(

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core import Array, off_screen, on_screen, paragraph
 from .._signal import median
+from ..budget import ErrorBudget
 from . import _figures
 from ._measures import Measures
 from ._spectra import BANDS, band_power, decibels
@@ -60,6 +61,8 @@ class Evaluation(Measures):
     ----------
     verdict : Verdict
         Whether the result can be used, in which band, and where not.
+    budget : ErrorBudget
+        The estimate of the error that the verdict was read from.
     ch_names : tuple of str
         The channels measured.
     summarised : ndarray of bool, shape (n_channels,)
@@ -102,6 +105,7 @@ class Evaluation(Measures):
     _residual_above: float
     _excerpts: tuple[Excerpt, ...]
     verdict: Verdict | None = None
+    budget: ErrorBudget | None = None
 
     def band_powers(self) -> pd.DataFrame:
         """The power in each band, before and after correction and with the scanner off.

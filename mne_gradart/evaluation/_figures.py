@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._core import BLUE, GREEN, GREY, ORANGE, Array, on_screen
 from .._signal import median
-from ._spectra import HIGHEST, decibels
+from ..budget import HIGHEST
+from ._spectra import decibels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -23,12 +23,13 @@ from .._core import (
     writable_raw,
 )
 from .._signal import median, segment_spectra
+from ..budget import HIGHEST
 from ..timing import ScannerTiming
 from . import _figures
 from ._inputs import scan_samples, timing_of
 from ._measures import Measures
 from ._probe import Probe
-from ._spectra import HIGHEST, band_power, decibels, ratio
+from ._spectra import band_power, decibels, ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

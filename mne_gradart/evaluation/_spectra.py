@@ -18,7 +18,6 @@ BANDS = {
     "hf1": (100.0, 200.0),
     "hf2": (200.0, 500.0),
 }
-HIGHEST = 500.0  # Hz
 
 
 class Spectra:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._core import some_of
-from ..gradient import bands_in_words
+from ..budget import bands_in_words
 
 Grade = Literal["good", "check", "unusable"]
 GRADES: tuple[Grade, ...] = ("good", "check", "unusable")
@@ -27,12 +27,12 @@ class Verdict:
         ``"check"`` if anything limits the usual analyses; `reasons` then says what.
     usable_up_to : float
         Up to this frequency in Hz, at most 500, the error stays well under the EEG in the median
-        channel. Gradient artefact left, vibration and EEG removed all count as error.
+        channel. Artefact that is left and EEG that was removed both count as error.
     usable_percent : float
-        The share of the scanning time that is not spoilt in any good channel. Time in which the
-        scanner ran and no EEG was recorded counts as spoilt.
+        The share of the scanning time that is neither spoilt nor annotated as bad in any good EEG
+        channel. Time in which the scanner ran and no EEG was recorded counts as spoilt.
     bad_channels : list of str
-        The channels that are at fault for much of the scan.
+        The channels that are at fault for much of the scan, and those marked as bad beforehand.
     reasons : list of str
         The grounds for the grade, in plain words.
     spoilt : list of (float, float)
@@ -40,15 +40,18 @@ class Verdict:
     movements : list of (float, float)
         The abrupt head movements, likewise.
     still_in : list of str
-        What the EEG still holds, and the figures above leave out: ``"the pulse artefact"``.
+        What the EEG still holds much of: ``"the pulse artefact"``.
     lost_bands : list of (float, float)
-        In Hz, the bands that are not usable though others above them are.
+        In Hz, the bands that are not usable though others above them are. The pulse artefact
+        counts here, as it spoils the lowest.
     by_channel : dict
-        For each channel, the frequency up to which its gradient correction is usable.
+        For each channel, the frequency up to which it is usable. Their median is `usable_up_to`.
     lost_responses : dict
         For each event whose brain response may be partly lost, that share.
     pulse_share : float | None
-        The share of the power at 1–30 Hz that follows the heartbeat, if that was measured.
+        The share of the power at 1–30 Hz that is pulse artefact, if that was measured.
+    covers : "scan" | "recording"
+        The time that was judged: the scans, or all of a recording without any.
     """
 
     grade: Grade
@@ -63,6 +66,7 @@ class Verdict:
     by_channel: dict[str, float] = field(default_factory=dict)
     lost_responses: dict[str, float] = field(default_factory=dict)
     pulse_share: float | None = None
+    covers: str = "scan"
 
     @property
     def usable(self) -> str:
@@ -71,7 +75,7 @@ class Verdict:
         usable = (
             f"usable up to {self.usable_up_to:g} Hz"
             + (f", except at {bands_in_words(holes)}," if holes else "")
-            + f" in {np.floor(self.usable_percent):.0f}% of the scan"
+            + f" in {np.floor(self.usable_percent):.0f}% of the {self.covers}"
         )
         return f"{usable}, without {some_of(self.bad_channels)}" if self.bad_channels else usable
 

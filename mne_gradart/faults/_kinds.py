@@ -7,21 +7,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core import Array, Fault
+from .._core import FLAGS, Array, Fault
 
-# What each kind of fault means to the user. Its annotation is BAD_gradient_<kind>.
-CAUSES = {
-    "missing": "samples are NaN, infinite or far out of range",
-    "flat": "the signal is flat, and was left so",
-    "clipped": "the amplifier clipped, so the EEG there is lost",
-    "residual": "much artefact is left or much EEG was removed, as after a movement",
-    "offset": "the signal jumps where the scanner starts or stops, and some of that may be left",
-    "untimed": "the artefact follows no timing, and may be left in",
-    "absent": "the scanner's markers go on but its artefact does not, as when a lead is unplugged",
-    "shifted": "the signal is out of step with other channels, as when an amplifier loses samples",
-}
-_LABELS = {kind: f"BAD_gradient_{kind}" for kind in CAUSES}
-KINDS = {label: kind for kind, label in _LABELS.items()}
+# Each label of the gradient step, or of a movement, by its last word.
+KINDS = {x: x.rpartition("_")[2] for x in FLAGS if "gradient" in x or x.endswith("movement")}
+_LABELS = {kind: label for label, kind in KINDS.items()}
+CAUSES = {kind: FLAGS[label][0] for label, kind in KINDS.items()}
 NO_MEASUREMENT = ("missing", "flat", "clipped")
 DEAD = 2e-6  # volts from peak to peak: any electrode's own noise is more
 LOWEST_RAIL = 1e-3  # volts
@@ -33,7 +24,7 @@ Stretches: TypeAlias = dict[str, Array]
 def as_faults(found: Stretches, first: int, sfreq: float, channel: str | None) -> list[Fault]:
     """The faults of stretches that are counted from the recording's sample `first`."""
     return [
-        Fault(_LABELS[kind], CAUSES[kind], start / sfreq, stop / sfreq, channel)
+        Fault(_LABELS[kind], start / sfreq, stop / sfreq, channel)
         for kind, runs in found.items()
         for start, stop in (runs + first).tolist()
     ]

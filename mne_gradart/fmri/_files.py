@@ -55,8 +55,8 @@ def write_files(
     """
     beats = beats_of(raw, beats)
     shared = {**(metadata or {}), "FirstImage": alignment.grounds}
-    table = regressors(raw, timing, alignment=alignment, listed=listed, picks=picks, beats=beats)
-    channels = [raw.ch_names[index] for index in power_picks(raw.info, picks)]
+    channels = [raw.ch_names[index] for index in power_picks(raw, picks)]
+    table = regressors(raw, timing, alignment=alignment, listed=listed, picks=channels, beats=beats)
     described = _described(list(table), channels, alignment.tr)
     if "bad_eeg" in described:
         described["bad_eeg"]["Events"] = sorted({one.name for one in bad_events(raw, listed)})

@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from .._core import Array, good_eeg, voltage_picks
+from ..budget import LEAD_BANDS, far_louder
 
 BANDS = {
     "delta": (1.0, 4.0),
@@ -18,16 +19,29 @@ BANDS = {
     "gamma": (30.0, 45.0),
 }  # Hz; gamma stops short of the mains
 _WINDOW, _HOP = 1.0, 0.25  # seconds
+_N_SAMPLED = 60  # seconds that show which leads are loud
 _READ = 128  # windows at once
 
 
-def power_picks(info: mne.Info, picks: Any) -> Array:
-    """Without bad channels, unless all that were picked are."""
-    indices = voltage_picks(info, picks)
-    if picks is None:
-        return indices[good_eeg(info, indices)]
-    is_good = np.array([info.ch_names[index] not in info["bads"] for index in indices])
-    return indices[is_good] if is_good.any() else indices
+def power_picks(raw: mne.io.BaseRaw, picks: Any) -> Array:
+    """Without loud leads, which a warning names, and without bad channels unless all are."""
+    indices, sfreq = voltage_picks(raw.info, picks), raw.info["sfreq"]
+    is_good = ~np.isin(np.array(raw.ch_names)[indices], raw.info["bads"])
+    is_good = good_eeg(raw.info, indices) if picks is None else is_good | ~is_good.any()
+    indices, width = indices[is_good], min(round(sfreq), raw.n_times)
+    starts = np.linspace(0, raw.n_times - width, _N_SAMPLED).astype(int)
+    seconds = np.array([raw.get_data(indices, at, at + width, verbose="error") for at in starts])
+    freqs, power = scipy.signal.periodogram(
+        np.nan_to_num(seconds, posinf=0, neginf=0), sfreq, "hann"
+    )
+    slow, fast = (power[..., (freqs >= a) & (freqs < b)].sum(axis=2).T for a, b in LEAD_BANDS)
+    is_loud = far_louder(slow, fast) & (np.array(raw.get_channel_types(indices)) == "eeg")
+    if names := [raw.ch_names[index] for index in indices[is_loud]]:
+        mne.utils.warn(
+            f"The regressors leave out {', '.join(names)}, as far louder than the other channels. "
+            "Check those leads, and mark them as bad."
+        )
+    return indices[~is_loud]
 
 
 def band_powers(raw: mne.io.BaseRaw, indices: Array, spans: Array, bad: Array) -> dict[str, Array]:

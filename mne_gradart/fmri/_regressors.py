@@ -70,7 +70,8 @@ def regressors(
     raw, timing, alignment, listed, **facts
         As in `events`. The movement columns need the record, or ``head_movement`` annotations.
     picks : str | list | None
-        The channels whose power is averaged; by default the good EEG channels.
+        The channels whose power is averaged; by default the good EEG channels. A lead that is far
+        louder than the rest is left out, with a warning.
     beats : array-like | None
         The heartbeats in seconds, as in ``raw.times``. By default they are the ``heartbeat``
         annotations, or else are found.
@@ -97,7 +98,7 @@ def regressors(
     import pandas as pd
 
     run = alignment_of(raw, timing, alignment, facts)
-    indices, length = power_picks(raw.info, picks), raw.n_times / raw.info["sfreq"]
+    indices, length = power_picks(raw, picks), raw.n_times / raw.info["sfreq"]
     spans = np.c_[run.onsets, run.to_eeg(run.frame_times + run.tr * (1 - 1e-9))]
     bad_spans = _spans(bad_events(raw, listed))
     bad = covered(bad_spans / _STEP, int(np.ceil(length / _STEP)))

@@ -3,15 +3,9 @@ from ._annotate import annotate_movements as annotate_movements
 from ._artefact_model import ArtefactModel as ArtefactModel
 from ._artefact_model import read_artefact_model as read_artefact_model
 from ._artefact_model import stimuli_in as stimuli_in
-from ._bands import averaging_width as averaging_width
-from ._bands import bands_in_words as bands_in_words
-from ._bands import lost_bands as lost_bands
-from ._bands import upper_limit as upper_limit
 from ._correct import correct_gradient as correct_gradient
 from ._correct import correct_gradient_with_record as correct_gradient_with_record
-from ._findings import LEAST_HZ as LEAST_HZ
 from ._findings import Findings as Findings
-from ._findings import after_a_filter as after_a_filter
 from ._judge import Baseline as Baseline
 from ._judge import baseline as baseline
 from ._movement import sensor_channels as sensor_channels
@@ -20,5 +14,6 @@ from ._recipe import Recipe as Recipe
 from ._recipe import stored_prefit as stored_prefit
 from ._record import GradientRecord as GradientRecord
 from ._record import read_gradient_record as read_gradient_record
+from ._responses import LOOKED_AT as LOOKED_AT
 from ._step import Prefit as Prefit
 from ._step import record_keys as record_keys

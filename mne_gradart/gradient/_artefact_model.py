@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from .._core import (
+    ArchiveFormat,
     Array,
     Event,
     Fault,
@@ -20,10 +21,12 @@ from .._core import (
     keeping_the_reference,
     map_channels,
     on_screen,
+    read_archive,
     readable_raw,
     samples_of,
     voltage_picks,
     writable_raw,
+    write_archive,
 )
 from ..timing import (
     Responses,
@@ -38,12 +41,15 @@ from ._channel import ChannelModel
 from ._estimate import Estimate, estimate_artefact
 from ._findings import Findings, flag_result
 from ._step import Prefit
-from ._storage import read_archive, write_archive
+from .model import Piece, ScanFit, Term, Tiles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _PREFIT = Option("what the model holds", choices=("auto", "still"))
+_FORMAT = ArchiveFormat(
+    "ArtefactModel.save", 1, "model", "channels", (ChannelModel, ScanFit, Tiles, Term, Piece)
+)
 _STEEPER = 1.1  # times: subtracting another recording's artefact makes a signal steeper than that
 
 
@@ -250,7 +256,7 @@ class ArtefactModel:
             "findings": self._findings.to_dict(),
             "faults": self._faults,
         }
-        write_archive(fname, header, channels, overwrite=overwrite)
+        write_archive(fname, header, channels, _FORMAT, overwrite)
 
     def __repr__(self) -> str:
         state = "not fitted"
@@ -305,7 +311,7 @@ def read_artefact_model(fname: str | os.PathLike[str]) -> ArtefactModel:
     model : ArtefactModel
         It predicts and subtracts the artefact of the recording that it was fitted to.
     """
-    header, channels = read_archive(fname)
+    header, channels = read_archive(fname, _FORMAT)
     model = ArtefactModel(header["prefit"])
     model._channels, model.ch_names_ = channels, list(channels)
     model.timing_ = ScannerTiming.from_dict(header["timing"])

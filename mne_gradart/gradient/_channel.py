@@ -9,18 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import Array, Chosen, Fault, samples_in, to_samples
+from .._core import Array, Chosen, Fault, samples_in
 from .._signal import bridge, straight_lines
+from ..budget import Part, windows_over
 from ..faults import NO_MEASUREMENT, Condition, as_faults, runs_at_fault
 from ..timing import Grid, ScannerTiming
-from ._error import (
-    Error,
-    Evidence,
-    artefact_spectrum,
-    estimate_error,
-    scanner_off_power,
-    windows_over,
-)
+from ._error import Evidence, artefact_spectrum, estimate_error
 from .model import RATE, Design, ScanFit, Trace, fit_scan
 
 _BLOCK = 2**22  # samples that are predicted at once
@@ -94,7 +88,7 @@ class ChannelFit(NamedTuple):
         bridge(x, hidden)
         return x, hidden
 
-    def errors(self, samples: Array, layout: Layout) -> dict[int, Error]:
+    def errors(self, samples: Array, layout: Layout) -> dict[int, Part]:
         """Those that the model alone leaves in the uncorrected `samples`, by scan."""
         errors = {}
         for number, evidence in self.evidence.items():
@@ -116,7 +110,6 @@ def fit_channel(
     """All but the slow artefact. The `samples` of the whole recording stay as they are."""
     timing, sfreq = layout.timing, layout.timing.sfreq
     x = centred(samples, next((one.centre for one in conditions if one.centre is not None), 0))
-    scanner_off = scanner_off_power(x, [to_samples(at, sfreq) for at in timing.rest_spans()], sfreq)
     scans, evidence, spikes, chosen, faults = [], {}, {}, {}, []
     spared = [runs_at_fault(layout.faults, name, ("missing", "flat"), sfreq)]
     for number, condition in enumerate(conditions):
@@ -133,7 +126,7 @@ def fit_channel(
                 np.vstack([untimed, *condition.faults.values()]), x[span].size, sfreq
             )
             scans.append((span.start + core.start, fit))
-            evidence[number] = Evidence.of(fit, core.start, loud, scanner_off, unknown)
+            evidence[number] = Evidence.of(fit, core.start, loud, unknown)
             chosen[number] = {
                 "n_courses": fit.movement.shape[2],
                 "n_own_courses": fit.n_own_signals,

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import mne
-import numpy as np
 
 from .._core import (
     Chosen,
@@ -17,6 +16,7 @@ from .._core import (
     Verbose,
     check_n_jobs,
     check_raw,
+    counted,
     keeping_the_reference,
     voltage_picks,
     writable_raw,
@@ -197,9 +197,7 @@ def correct_gradient_with_record(
     estimate = model._estimate(corrected, indices, timing, recipe.stimuli, n_jobs)
     with keeping_the_reference(corrected, indices):
         chosen, findings, faults = correct(corrected, estimate, recipe, rest, n_jobs)
-    for by_channel in chosen:
-        _log_choices(by_channel)
-    mne.utils.logger.info("The EEG is usable up to %g Hz.", findings.usable_up_to)
+    mne.utils.logger.info("Removed the gradient artefact from %s.", counted(len(names), "channel"))
     warnings = flag_result(corrected, findings, faults) + _skipped_steps(chosen)
     for text in warnings:
         mne.utils.warn(text)
@@ -215,18 +213,6 @@ def correct_gradient_with_record(
         findings=findings,
         stimuli=recipe.stimuli,
     )
-
-
-def _log_choices(by_channel: dict[str, dict[str, Chosen]]) -> None:
-    values: dict[str, list[Any]] = {}
-    for steps in by_channel.values():
-        for step, chosen in steps.items():
-            for key, value in chosen.items():
-                values.setdefault(f"{step} {key}", []).extend(np.ravel(value).tolist())
-    for label, found in values.items():
-        numbers = [value for value in found if isinstance(value, int | float)]
-        text = f"{min(numbers):.3g} to {max(numbers):.3g}" if numbers else "not used"
-        mne.utils.logger.info("    %s: %s", label, text)
 
 
 def _skipped_steps(chosen: list[dict[str, dict[str, Chosen]]]) -> list[str]:

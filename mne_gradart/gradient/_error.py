@@ -14,46 +14,39 @@ import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._core import Array
-from .._signal import TINY, decimate, median_row, segment_spectra
-from ..faults import DEAD
+from .._signal import TINY, median_row, segment_spectra
+from ..budget import (
+    EDGES,
+    HOP,
+    N_USUAL_BANDS,
+    SPOILT,
+    Part,
+    Powers,
+    in_bands,
+    is_near_the_mains,
+    lasting_spectrum,
+    power_by_window,
+    share_by_window,
+    spectra_by_window,
+)
 from ..timing import Grid
-from ._step import FULL_RATE, HIGHEST
 from .model import CONTRAST, ScanFit
 
-HOP = 0.5  # seconds from one window of a second to the next
-SPOILT = 0.2  # of the EEG's power: a quarter, less a margin for the estimate
-_UNDER_EVENT = 0.02  # of a far larger event's power, such as a depth spike's, counts as the EEG's
-_BAND = (1.5, 68.0)  # Hz: the windows' own width makes this 1 to 70
 _STRONG = 0.01  # in power over the EEG, against the harmonic that stands highest
 _SPREAD = 30.0  # in power: how much more may be left of one harmonic than of the strong ones
-# In power. A task may make the fast EEG louder; a band that is far louder holds artefact, and so do
-# its flanks.
-_LOUDER, _FAR_LOUDER = 2.0, 8.0
+_LOUDER = 2.0  # in power: a result that is so much louder than the recording holds artefact
 _FAST = 20.0  # Hz: below, the pulse and the brain's own rhythms wax and wane by more
-_SHORTEST_OFF, _LONGEST_OFF = 2.0, 30.0  # seconds of a stretch without scanning
-_MAINS = (50, 60)  # Hz
 _MODULATED = 1e-3  # of a harmonic's power: the most that vibration and movement leave of it
 _NEGLIGIBLE = 0.02  # of the EEG's power
 _N_USUAL = 400  # windows that show the usual spectrum
 _N_SAMPLED = 40  # windows that show the artefact's spectrum
 
 
-@dataclass(frozen=True, eq=False)
-class Error:
-    """Window k is centred k * HOP seconds into the samples, and bin k lies at k Hz."""
-
-    by_window: Array  # over the EEG's power at 1 to 70 Hz; NaN where samples are missing
-    eeg: Array  # this and the next two are sums over the windows that count, by bin
-    left: Array
-    taken: Array
-
-    @property
-    def is_negligible(self) -> bool:
-        """Whether so little artefact is left, in every band, that no filter could gain by it."""
-        left, eeg = (
-            np.add.reduceat(x[1:], np.arange(0, x.size - 1, 30)) for x in (self.left, self.eeg)
-        )
-        return bool(np.all(left < _NEGLIGIBLE * eeg))
+def is_negligible(error: Part) -> bool:
+    """Whether so little artefact is left, in every band, that no filter could gain by it."""
+    spectra = error.errors["gradient_left"].spectrum, error.eeg.spectrum
+    left, eeg = (np.add.reduceat(x[1:], np.arange(0, x.size - 1, 30)) for x in spectra)
+    return bool(np.all(left < _NEGLIGIBLE * eeg))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +55,12 @@ class Evidence:
 
     loud: Array  # the uncorrected power by bin
     edge: float  # Hz from which the artefact is plainer than any rhythm
-    scanner_off: Array | float  # the usual power without scanning
     unknown: Array  # whether samples are missing
     misfit: Array  # the share of the artefact's power that is left in its bursts
-    variance: Array  # of the prediction, summed over the bins
+    variance: Array  # of the prediction, in µV²
 
     @classmethod
-    def of(
-        cls, fit: ScanFit, first: int, loud: Array, scanner_off: Array | float, unknown: Array
-    ) -> Evidence:
+    def of(cls, fit: ScanFit, first: int, loud: Array, unknown: Array) -> Evidence:
         """The fit's samples begin at the windows' sample `first`."""
         tiles, hop = fit.tiles, round(HOP * fit.tiles.sfreq)
         halves = ((tiles.middles + first) // hop).astype(int).clip(0, unknown.size - 1).ravel()
@@ -82,48 +72,7 @@ class Evidence:
             / hop
             for x in (fit.misfit, fit.uncertainty())
         )
-        return cls(
-            loud, tiles.sfreq / fit.seam, scanner_off, unknown, misfit, variance * (1e6 * hop) ** 2
-        )
-
-
-def power_by_window(x: Array, sfreq: float) -> Array:
-    """Shape (n_windows, n_bins)."""
-    return np.abs(_spectra_by_window(x, sfreq)) ** 2
-
-
-def _spectra_by_window(x: Array, sfreq: float) -> Array:
-    hop = round(HOP * sfreq)
-    factor = max(k for k in range(1, max(int(sfreq / FULL_RATE), 1) + 1) if hop % k == 0)
-    x, hop = decimate(x, factor), hop // factor
-    padded = np.pad(x, (hop, hop + -x.size % hop), "reflect")
-    spectra = segment_spectra(padded, hop, int(min(HIGHEST, 0.45 * sfreq)) + 1)
-    # In microvolts, the squares of a filtered band stay within the range of float32.
-    spectra *= 1e6 * factor
-    return spectra
-
-
-def scanner_off_power(x: Array, spans: list[slice], sfreq: float) -> Array | float:
-    """The usual power by bin in the quietest of these `spans`; NaN if none is of use."""
-    levels, hop = [], round(HOP * sfreq)
-    for span in spans:
-        piece = x[span][: round(_LONGEST_OFF * sfreq)]
-        if piece.size < _SHORTEST_OFF * sfreq or not np.isfinite(piece).all():
-            continue
-        if np.ptp(piece[: piece.size // hop * hop].reshape(-1, hop), axis=1).min() > DEAD:
-            usual = median_row(power_by_window(piece, sfreq)[1:-2]) / np.log(2)
-            levels.append(scipy.ndimage.convolve1d(usual, np.ones(9) / 9))
-    return min(levels, key=lambda level: np.log(level).sum()) if levels else np.nan
-
-
-def windows_over(stretches: Array, n_times: int, sfreq: float) -> Array:
-    """Which windows hold some of these stretches of samples, shape (n, 2)."""
-    hop = round(HOP * sfreq)
-    touched = np.zeros(-(-n_times // hop) + 1, bool)
-    for start, stop in np.reshape(stretches, (-1, 2)).astype(int):
-        if stop > 0 and start < n_times:
-            touched[max(start // hop, 0) : -(-stop // hop) + 1] = True
-    return touched
+        return cls(loud, tiles.sfreq / fit.seam, unknown, misfit, 1e12 * variance)
 
 
 def estimate_error(
@@ -134,13 +83,13 @@ def estimate_error(
     *,
     flagged: Array | bool = True,
     trusted_below: float = 0.0,
-) -> Error:
+) -> Part:
     """That of the model's `remainder`, or of a correction that has `added` this to it.
 
     The spectra leave out the unknown windows, and those that are both spoilt and `flagged`.
     """
     sfreq, unknown = grid.sfreq, evidence.unknown
-    spectra = _spectra_by_window(remainder, sfreq)
+    spectra = spectra_by_window(remainder, sfreq)
     power = np.abs(spectra) ** 2
     counted = ~unknown if not unknown.all() else unknown
     freqs = np.arange(power.shape[1])
@@ -162,7 +111,7 @@ def estimate_error(
     )
 
     # A peak at a harmonic may be a rhythm or the mains; elsewhere it needs no other evidence.
-    is_plain = (freqs >= _FAST) & np.all([(freqs + 1) % hz > 2 for hz in _MAINS], axis=0)
+    is_plain = (freqs >= _FAST) & ~is_near_the_mains(freqs, 1)
 
     def residual_of(spectrum: Array) -> Array:
         steady = _depth_at_harmonics(spectrum, loud, between, weights, 1.0)
@@ -174,37 +123,42 @@ def estimate_error(
     np.minimum(residual, (_SPREAD * depth[:, None]).astype(power.dtype) * loud, out=residual)
     after, change = power, np.zeros_like(power)
     if added is not None:
-        moved = _spectra_by_window(added, sfreq)
+        moved = spectra_by_window(added, sfreq)
         after, change = np.abs(spectra + moved) ** 2, np.abs(moved) ** 2
         change[:, freqs < trusted_below] = 0
-    band = (freqs > _BAND[0]) & (freqs < _BAND[1])
-    left, taken = _left_and_taken(*(x[..., band] for x in (after, change, residual, eeg)))
-    # What the prefit left counts twice: only its part near the harmonics can be told from EEG.
-    kept = np.clip(after[:, band] - eeg[band], 0, residual[:, band])
-    wanted = np.maximum(eeg[band].sum(), _UNDER_EVENT * (power - residual)[:, band].sum(axis=1))
-    by_window = np.where(
-        unknown, np.nan, ((left + taken + kept).sum(axis=1) + evidence.variance) / wanted
-    )
-
-    sound = counted & ~((by_window > SPOILT) & flagged)
+    eeg_cells, left_cells, taken_cells = _cells(power, after, change, residual, eeg)
+    eeg_cells[:, unknown] = np.nan
+    # The EEG that has entered the model's waveforms is spread as the EEG is.
+    taken_cells += evidence.variance * (in_bands(eeg) / in_bands(eeg).sum())[:, None]
+    sound = counted & ~((share_by_window(eeg_cells, left_cells + taken_cells) > SPOILT) & flagged)
     counted = sound if sound.mean() > 0.25 else counted
+    lasting = lasting_spectrum(after[np.flatnonzero(counted)[:: counted.sum() // _N_USUAL + 1]])
     mean, after, change, residual = (
         (counted / counted.sum()).astype(x.dtype) @ x for x in (power, after, change, residual)
     )
-    residual = np.maximum(residual, residual_of(mean))
-    # The EEG is no louder than the uncorrected signal, nor much louder than with the scanner off.
-    most = _LOUDER * np.fmin(loud, evidence.scanner_off)
-    is_fast = freqs >= _FAST
-    beyond = scipy.ndimage.binary_propagation(
-        scipy.ndimage.binary_erosion(
-            is_fast & (usual > _FAR_LOUDER / _LOUDER * most), iterations=2
-        ),
-        mask=is_fast & (usual > most),
-    )
-    residual = np.maximum(residual, np.minimum(usual - most, 0.99 * mean) * beyond)
+    added_noise = np.minimum(usual - _LOUDER * loud, 0.99 * mean) * (freqs >= _FAST)
+    residual = np.max([residual, residual_of(mean), added_noise], axis=0)
     eeg = np.maximum(mean - residual, np.minimum(eeg, 1e-3 * mean)) + TINY
     left, taken = _left_and_taken(after, change, residual, eeg)
-    return Error(by_window, *(counted.sum() * x for x in (eeg, left, taken)))
+    taken += eeg * min(evidence.variance[counted].mean() / in_bands(eeg).sum(), 1)
+    errors = {
+        "gradient_left": Powers(left_cells, left),
+        "gradient_taken": Powers(taken_cells, taken),
+    }
+    return Part(Powers(eeg_cells, eeg), errors, int(counted.sum()), lasting)
+
+
+def _cells(power: Array, after: Array, change: Array, residual: Array, eeg: Array) -> list[Array]:
+    """By band and window: the EEG, the artefact that is left, and the EEG that was taken."""
+    usual = slice(EDGES[N_USUAL_BANDS])
+    # Above the usual bands, which decide on the flags, whole bands suffice.
+    left, taken = _left_and_taken(*(in_bands(x) + TINY for x in (after, change, residual, eeg)))
+    fine = _left_and_taken(*(x[..., usual] for x in (after, change, residual, eeg)))
+    # What the prefit left counts twice: only its part near the harmonics can be told from EEG.
+    kept = np.clip(after[:, usual] - eeg[usual], 0, residual[:, usual])
+    for whole, bins in ((left, fine[0] + kept), (taken, fine[1])):
+        whole[:, :N_USUAL_BANDS] = in_bands(bins)[:, :N_USUAL_BANDS]
+    return [x.T for x in (in_bands(power) - in_bands(residual), left, taken)]
 
 
 def _left_and_taken(after: Array, change: Array, residual: Array, eeg: Array) -> tuple[Array, ...]:
@@ -223,7 +177,9 @@ def artefact_spectrum(x: Array, sfreq: float) -> Array:
     if x.size < 2 * hop:
         return power_by_window(x, sfreq).mean(axis=0) + TINY
     rows = sliding_window_view(x, 2 * hop)[np.linspace(0, x.size - 2 * hop, _N_SAMPLED).astype(int)]
-    return np.mean(np.square(1e6 * np.abs(segment_spectra(np.ravel(rows), hop)[::2])), 0) + TINY
+    return (
+        np.mean(np.square(1e6 / hop * np.abs(segment_spectra(np.ravel(rows), hop)[::2])), 0) + TINY
+    )
 
 
 def _through(spectrum: Array, between: Array) -> Array:

@@ -10,11 +10,20 @@ import numpy as np
 
 from .._core import Array, Fault, good_eeg, map_channels, samples_in, samples_of
 from .._signal import bridge
-from ..faults import RecordingFaults, as_faults, find_faults
+from ..budget import (
+    OF_THE_GRADIENTS,
+    ErrorBudget,
+    Part,
+    averaging_width,
+    faulty_channels,
+    read_bands,
+    spoilt_seconds,
+    with_vibration,
+)
+from ..faults import CAUSES, RecordingFaults, as_faults, find_faults
 from ..timing import ScannerTiming, Stimuli, scan_grid, scan_samples
 from ._channel import ChannelFit, Layout, ScanLayout, centred, fit_channel
-from ._error import Error
-from ._findings import Findings, faulty_channels, judge_band, spoilt_seconds
+from ._findings import Findings
 from ._movement import find_movements, on_the_head, sensor_channels
 from ._responses import find_losses, response_windows
 from ._slow import Slow, fit_slow, stretches
@@ -28,6 +37,7 @@ class Estimate:
     layout: Layout
     channels: dict[str, ChannelFit]
     judges: list[str]  # the good EEG channels
+    lowpass: float  # Hz
     stimuli: tuple[Stimuli, ...]
     faults: list[Fault]  # of the recording, and the jumps of its offsets
     slow: list[Slow]  # of each judge in each stretch
@@ -36,7 +46,7 @@ class Estimate:
 
     def judge(
         self,
-        errors: Mapping[str, Mapping[int, Error]],
+        errors: Mapping[str, Mapping[int, Part]],
         taken: Sequence[Mapping[str, float]] = (),
         faults: Sequence[Fault] | None = None,
     ) -> tuple[Findings, list[Fault]]:
@@ -45,18 +55,23 @@ class Estimate:
         `taken` are the shares of the responses that it took beyond the model, in the judges.
         """
         timing, faults = self.layout.timing, list(self.faults if faults is None else faults)
-        by_scan = [
-            {name: own[number] for name, own in errors.items() if number in own}
-            for number in range(len(timing.scans))
-        ]
-        for scan, found in zip(self.layout.scans, by_scan, strict=True):
-            faults += spoilt_seconds(found, self.judges, scan.span, timing.sfreq)
-        bad = faulty_channels(faults, self.judges, timing)
+        spans = np.array([(scan.span.start, scan.span.stop) for scan in self.layout.scans])
+        grid = timing.sfreq, spans, averaging_width(timing)
+        budget = with_vibration(*ErrorBudget.gather(errors, self.judges, *grid), self.lowpass)
+        faults += spoilt_seconds(budget, OF_THE_GRADIENTS, "residual")
+        bad = faulty_channels(faults, budget, self.judges)
+        bands = read_bands(budget, bad)
         removed, kept = np.median(
             [(x.removed_wave, x.kept_wave) for x in self.slow] or [(0, 0)], axis=0
         )
-        return replace(
-            judge_band(by_scan, self.judges, bad, timing),
+        return Findings(
+            bands.usable_up_to,
+            bands.limited_by,
+            bands.by_channel,
+            dict.fromkeys(bands.ruined, f"throughout the scan, {CAUSES['residual']}") | bad,
+            lost_bands=bands.lost_bands,
+            weak_channels=bands.weak_channels,
+            _budget=budget,
             movements=self.movements,
             movement_by_volume=self.movement_by_volume,
             losses=find_losses(self.stimuli, timing, [one.doubt for one in self.slow], taken),
@@ -102,6 +117,7 @@ def estimate_artefact(
         layout,
         channels,
         judges,
+        raw.info["lowpass"],
         stimuli,
         [*layout.faults, *(fault for one in channels.values() for fault in one.faults)],
         [one for name in judges for one in slow[name]],

@@ -20,9 +20,10 @@ from .._core import (
     writable_raw,
 )
 from .._signal import bridge
+from ..budget import Part, windows_over
 from ..faults import KINDS, NO_MEASUREMENT, as_faults, runs_at_fault
 from ..timing import ScannerTiming, Stimuli
-from ._error import Error, estimate_error, windows_over
+from ._error import estimate_error
 from ._estimate import Estimate, estimate_artefact
 from ._findings import Findings
 from ._responses import shares_taken
@@ -59,7 +60,7 @@ class Baseline:
 
     def _compare(
         self, faults: list[Fault], flagged: Array, trusted_below: float, channel: tuple[str, Array]
-    ) -> tuple[dict[int, Error], list[dict[str, float]]]:
+    ) -> tuple[dict[int, Part], list[dict[str, float]]]:
         """The error by the number of the scan, and the shares of the responses that were taken."""
         (name, after), layout, errors, taken = channel, self.estimate.layout, {}, []
         fitted, sfreq = (

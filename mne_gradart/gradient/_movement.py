@@ -76,7 +76,11 @@ def _read_gains(gains: Sequence[Array], scan: Scan, sfreq: float) -> tuple[Array
     level = scipy.ndimage.median_filter(rows, (1, width // 2 * 2 + 1), mode="nearest")
     padded = np.pad(level, ((0, 0), (width // 2, width - width // 2)), "edge")
     speed = np.median(np.abs(padded[:, width:] - padded[:, :-width]), axis=0)
-    runs = true_runs(speed > max(_ABRUPT, _RARE * np.median(speed)))
+    # Muscle makes the gains jitter from slice to slice, and their level wander with that.
+    jitter = np.median(np.abs(np.diff(rows, 2, prepend=rows[:, :1], append=rows[:, -1:])), axis=0)
+    jitter = scipy.ndimage.median_filter(jitter, width | 1, mode="nearest")
+    jitter = scipy.ndimage.maximum_filter1d(jitter, 2 * width + 1)
+    runs = true_runs(speed > np.maximum(max(_ABRUPT, _RARE * np.median(speed)), jitter))
     spans = times[runs - [0, 1]] + np.array([-0.5, 0.5]) / grid.slice_frequency
     edges = np.searchsorted(times, np.r_[scan.volume_onsets, np.inf]).clip(0, len(times))
     by_volume = [

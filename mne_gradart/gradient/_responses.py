@@ -15,6 +15,7 @@ from ..timing import Scan, ScannerTiming, Stimuli, repeating_share
 _WINDOW = np.array([-0.15, 1.0])  # seconds around a stimulus in which the brain responds
 _NEARLY_ALL = 0.8  # of a scan
 _RATE = 100.0  # Hz at which mean responses are compared
+LOOKED_AT = f"for {_WINDOW[1]:g} s after each event and up to {0.35 * _RATE:g} Hz"
 _NOTICEABLE = 0.15  # of a response
 _CAUSES = {
     "slices": (

@@ -12,8 +12,6 @@ from .._core import Array, Chosen, Step, plain
 from ..timing import Grid
 
 Prefit: TypeAlias = Literal["auto", "still"] | None
-HIGHEST = 500.0  # Hz up to which a correction is judged
-FULL_RATE = 2.5 * HIGHEST  # Hz: a rate that holds all of that band
 
 
 @dataclass(frozen=True, eq=False)

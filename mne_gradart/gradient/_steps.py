@@ -10,9 +10,10 @@ import numpy as np
 
 from .._core import Array, Chosen, Fault, covered, map_channels, samples_of
 from .._signal import bridge, slow_part
+from ..budget import Part
 from ..timing import Grid, Scan, Stimuli
 from ._channel import ChannelFit, Layout
-from ._error import Error, estimate_error
+from ._error import estimate_error, is_negligible
 from ._estimate import Estimate
 from ._findings import Findings
 from ._recipe import Recipe
@@ -26,7 +27,7 @@ class _Corrected(NamedTuple):
     """One channel in one scan."""
 
     chosen: dict[str, Chosen]
-    error: Error
+    error: Part
     taken: dict[str, float]  # the share of each response, beyond what the model took
 
 
@@ -71,7 +72,7 @@ def _correct_channel(
         own, chosen = samples[span], {"prefit": fit.chosen[number]} if layout.is_auto else {}
         x, hidden = fit.bridged(own, span.start)
         error = estimate_error(x, evidence, grid) if recipe.prefit else None
-        idle = recipe.method._when_idle(is_clean=error.is_negligible) if error else None
+        idle = recipe.method._when_idle(is_clean=is_negligible(error)) if error else None
         if error and idle is not None and not recipe.cleanup:
             found[number] = _Corrected(chosen | {recipe.method.name: idle}, error, {})
             continue

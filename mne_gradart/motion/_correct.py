@@ -24,6 +24,7 @@ from .._core import (
     writable_raw,
 )
 from .._signal import TINY
+from ..budget import vibration_shares
 from ..pulse import PulseRecord, type_sensors
 from ..timing import ScannerTiming
 from ._apply import apply_model
@@ -40,7 +41,6 @@ from ._inputs import (
 )
 from ._model import FEWEST_CHANNELS, Model, learn
 from ._record import Cost, Line, MotionRecord
-from ._vibration import vibration_shares
 
 _FEWEST_FRAMES = 8
 _MUCH_LOST = 0.2  # of the EEG's power
@@ -181,8 +181,7 @@ def _correct(
     if not model.is_idle:
         moving, left = apply_model(reader, model)
         record = replace(record, movements=tuple(_seconds(reader, moving, 0.5)))
-        cause = "a channel has no signal, so that motion was not corrected"
-        faults = [Fault("BAD_motion_no_signal", cause, *span) for span in _seconds(reader, left, 1)]
+        faults = [Fault("BAD_motion_no_signal", *span) for span in _seconds(reader, left, 1)]
         notes = flag_faults(raw, faults, join=True)
     return replace(record, warnings=(*_doubts(raw, timing, model, record), *notes))
 
@@ -201,8 +200,6 @@ def _record(reader: Reader, names: tuple[str, ...], model: Model, effect: Effect
         return round(float(10 * np.log10(np.median(before / after))), 1) + 0.0
 
     lost = np.repeat(effect.lost, [band.stop - band.start for band in bins], axis=1)
-    before, after = (x[:, ::BINS_A_HERTZ] + TINY for x in (effect.before, effect.after))
-    shares = np.stack([after / before, lost[:, ::BINS_A_HERTZ]], axis=1)
     is_used = model.responses is not None and model.responses.any()
     return MotionRecord(
         channels=names,
@@ -220,7 +217,7 @@ def _record(reader: Reader, names: tuple[str, ...], model: Model, effect: Effect
         freqs=np.arange(effect.before.shape[1]) * hz,
         psd_before=np.median(effect.before, axis=0).astype(float) * to_density + TINY,
         psd_after=np.median(effect.after, axis=0).astype(float) * to_density + TINY,
-        _by_channel=dict(zip(names, shares, strict=True)),
+        _taken=dict(zip(names, lost[:, ::BINS_A_HERTZ], strict=True)),
     )
 
 

@@ -28,9 +28,9 @@ from .._signal import (
     typical_power,
     whitened_power,
 )
+from ..budget import is_near_the_mains
 from ._frames import BINS_A_HERTZ
 from ._level import FAST, Band
-from ._vibration import is_near_the_mains
 
 SLOW = slice(0, 2)  # the bands, up to 8 Hz, in which a head moves
 LOUD = 5.0  # in power over the level: the least for a pattern

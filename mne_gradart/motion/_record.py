@@ -73,8 +73,8 @@ class MotionRecord(Record):
     psd_before: Array = field(default_factory=lambda: np.empty(0))
     psd_after: Array = field(default_factory=lambda: np.empty(0))
     warnings: tuple[str, ...] = ()
-    # For the verdict, by channel and hertz: the shares of the power left, and of the EEG lost.
-    _by_channel: Mapping[str, Array] = field(default_factory=dict)
+    # For the error budget, by channel and hertz: the share of the EEG that it took.
+    _taken: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def acted(self) -> bool:

@@ -9,6 +9,7 @@ from ._outcome import Outcome as Outcome
 from ._outcome import marks_of as marks_of
 from ._records import Records as Records
 from ._report import add_run as add_run
+from ._report import beyond_the_verdict as beyond_the_verdict
 from ._report import methods_html as methods_html
 from ._report import write_report as write_report
 from ._resample import Resampling as Resampling

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
+from .._core import counted
 from ..gradient import GradientRecord
 from ._account import accounts, n_movement_signals
 from ._bibliography import SOFTWARE, with_own_letters
@@ -33,13 +34,21 @@ def methods_paragraph(outcome: Outcome) -> str:
     return _paragraph([Records.of(outcome)])
 
 
-def study_paragraphs(provenances: Sequence[Mapping[str, Any]]) -> list[str]:
+def study_paragraphs(
+    provenances: Sequence[Mapping[str, Any]],
+    names: Sequence[str] = (),
+    left_out: Sequence[str] = (),
+) -> list[str]:
     """The `methods_paragraph` on many runs, with the ranges of their values.
 
     Parameters
     ----------
     provenances : list of dict
         From `provenance.read_provenance`.
+    names : list of str
+        Those of the runs, in the same order. With them, a paragraph says which runs it covers.
+    left_out : list of str
+        The names of further runs, which were not corrected.
 
     Returns
     -------
@@ -47,11 +56,29 @@ def study_paragraphs(provenances: Sequence[Mapping[str, Any]]) -> list[str]:
         One paragraph, unless the runs were corrected with different steps or versions.
     """
     alike: dict[str, list[Records]] = {}
-    for one in provenances:
+    members: dict[str, list[str]] = {}
+    for number, one in enumerate(provenances):
         settings = Settings.from_dict(one["settings"])
         key = one["software"]["mne-gradart"], *(getattr(settings, name) for name in _IN_THE_TEXT)
         alike.setdefault(repr(key), []).append(Records.stored(one))
-    return [_paragraph(runs) for runs in alike.values()]
+        members.setdefault(repr(key), []).extend(names[number : number + 1])
+    return [
+        " ".join([_paragraph(runs), *_coverage(members[key], len(provenances), left_out)])
+        for key, runs in alike.items()
+    ]
+
+
+def _coverage(names: Sequence[str], n_corrected: int, left_out: Sequence[str]) -> list[str]:
+    covered = (
+        f"all {n_corrected} corrected runs" if len(names) == n_corrected > 1 else joined(names)
+    )
+    sentences = [f"This paragraph covers {covered}."] if names else []
+    if left_out:
+        verb = "was" if len(left_out) == 1 else "were"
+        sentences.append(
+            f"{counted(len(left_out), 'further run')} {verb} not corrected: {joined(left_out)}."
+        )
+    return sentences
 
 
 def _paragraph(runs: Sequence[Records]) -> str:

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from .._core import Array, annotation_onsets, samples_of, stim_events
+from ..budget import ErrorBudget
 from ..gradient import GradientRecord
 from ..motion import MotionRecord
 from ..pulse import PulseRecord
@@ -49,8 +50,10 @@ class Outcome:
         The annotations that the steps added.
     warnings : tuple of str
         Every warning about the data.
-    verdict : Verdict | None
-        Whether the result can be used. It is None without a gradient correction.
+    verdict : Verdict
+        Whether the result can be used.
+    budget : ErrorBudget
+        The estimate of the error that the verdict was read from.
     marked_bad : tuple of str
         The channels that the steps added to ``info["bads"]``.
     single : bool
@@ -72,6 +75,7 @@ class Outcome:
     marked_bad: tuple[str, ...] = ()
     single: bool = False
     motion: MotionRecord | None = None
+    budget: ErrorBudget | None = None
     _views: Views | None = None  # for the report
 
     @property

@@ -10,7 +10,7 @@ import numpy as np
 from .._core import BLUE, GREEN, GREY, ORANGE, RED, Array, covered, true_runs
 from .._signal import TINY, median
 from ._outcome import Outcome
-from ._views import RECORDED, SAVED, SCANNER_OFF, Moment, Trace, Views
+from ._views import DEAD_UV, RECORDED, SAVED, SCANNER_OFF, Moment, Trace, Views
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -138,11 +138,10 @@ def draw_time_line(figure: Figure, outcome: Outcome, views: Views) -> None:
 
 def _draw_stretches(ax: Axes, outcome: Outcome, views: Views) -> None:
     scans = outcome.gradient.timing.scans if outcome.gradient else ()
-    moved = outcome.verdict or outcome.motion
     rows = {
         "Scans": ([scan.gradients for scan in scans], BLUE),
-        "Marked bad": ([(x.onset, x.onset + x.duration) for x in outcome.marks], RED),
-        "Movements": (moved.movements if moved else (), ORANGE),
+        "Marked bad": (outcome.verdict.spoilt if outcome.verdict else (), RED),
+        "Movements": (outcome.verdict.movements if outcome.verdict else (), ORANGE),
         "Shown above": ([one.saved.times[[0, -1]] for one in views.moments], GREY),
     }
     least = outcome.input_n_times / outcome.input_sfreq / 400
@@ -156,7 +155,8 @@ def _draw_stretches(ax: Axes, outcome: Outcome, views: Views) -> None:
 def _draw_sizes(ax: Axes, views: Views) -> None:
     from matplotlib import colormaps
 
-    levels = 20 * np.log10(views.sizes / (median(views.sizes.ravel()) + TINY) + TINY)
+    sizes = np.where(views.sizes > DEAD_UV, views.sizes, np.nan)
+    levels = 20 * np.log10(sizes / median(sizes.ravel()))
     # With more seconds than pixels a bad one could drop out, so each column shows its largest.
     group = -(-levels.shape[1] // 600)
     columns = np.fmax.reduceat(levels, np.arange(0, levels.shape[1], group), axis=1)

@@ -13,8 +13,11 @@ from markupsafe import Markup
 from .._core import (
     Items,
     bullets,
+    capital,
     check_absent,
     counted,
+    is_bad,
+    is_on_flags,
     off_screen,
     page,
     paragraph,
@@ -23,24 +26,28 @@ from .._core import (
     staging_folder,
     table,
 )
+from ..budget import draw_budget
 from ..evaluation import Verdict
 from ._bibliography import references
 from ._methods_text import methods_paragraph
-from ._outcome import Mark, Outcome
+from ._outcome import Mark, Outcome, marks_of
 from ._overview import draw_moment, draw_shares, draw_spectra, draw_time_line
-from ._words import capital
 from .stages import STAGES
 
 _MOMENT = "The two sides have scales of their own. Bad channels are grey, and bad stretches red."
 _TIME_LINE = (
     "The colours give the size of the saved EEG in each second, against the median of all. A red "
-    "column is a movement or a large brain event, a red row a poor lead, and grey is missing. "
+    "column is a movement or a large brain event, a red row a poor lead, and grey has no signal. "
     "Movement is the change that the head made in the gradient artefact."
 )
 _SPECTRA = (
     "The median of {}, in up to a minute from all over the scan. Where the saved EEG lies above "
     "that with the scanner off, artefact or muscle is left; where it lies below, EEG was removed, "
     "or the brain was in another state."
+)
+_BUDGET = (
+    "The estimated error in the median channel, by its cause. A dashed line is EEG that was "
+    "taken, and a solid one artefact that is left. The verdict is read from these."
 )
 _SHARES = "Channel {}, which had the largest artefact. Each row has its own scale, positive up."
 
@@ -64,10 +71,10 @@ def add_run(
         drawn = off_screen(figure, *what)
         report.add_figure(drawn, title, caption=caption, section=section, tags=("verdict",))
 
-    told = outcome.verdict.reasons if outcome.verdict else []
     if outcome.verdict is not None:
         add("Verdict", verdict_html(outcome.verdict))
-    if shown := [x for x in (outcome.warnings if warnings is None else warnings) if x not in told]:
+    reasons = outcome.verdict.reasons if outcome.verdict else []
+    if shown := beyond_the_verdict(outcome.warnings if warnings is None else warnings, reasons):
         add("Warnings", bullets(shown))
     # A channel's name may hold dollar signs, and is no formula.
     with matplotlib.rc_context({"text.parse_math": False}):
@@ -78,16 +85,36 @@ def add_run(
             caption = _SPECTRA.format(counted(len(views.spectra_of), "good channel"))
             draw("Spectra", caption, draw_spectra, outcome, views)
             draw("What each step removed", _SHARES.format(views.shares_of), draw_shares, views)
-        if outcome.marks:
-            add("Bad stretches", _marks_html(outcome.marks))
+        if outcome.budget is not None and outcome.budget.causes:
+            draw("Error budget", _BUDGET, draw_budget, outcome.budget)
+        if outcome.verdict is not None:
+            add("Channels", _channels_html(outcome.verdict))
+        if bad := [x for x in marks_of(outcome.raw) if is_bad(x.description) and x.duration]:
+            add("Bad stretches", _marks_html(bad))
         for stage in STAGES:
             stage.report(outcome, report, section)
     add("Methods", methods_html(methods_paragraph(outcome)))
 
 
+def beyond_the_verdict(warnings: Sequence[str], reasons: Sequence[str]) -> list[str]:
+    """The warnings that a verdict's `reasons` do not tell too."""
+    return [
+        text for text in warnings if text not in reasons and not (reasons and is_on_flags(text))
+    ]
+
+
 def methods_html(text: str) -> Markup:
     """A methods paragraph with the list of its references."""
     return paragraph(text) + bullets(references(text))
+
+
+def _channels_html(verdict: Verdict) -> Markup:
+    """Every channel by its name, those with the same limit together."""
+    by_limit: dict[str, list[str]] = {"Bad": verdict.bad_channels} if verdict.bad_channels else {}
+    for name, limit in sorted(verdict.by_channel.items(), key=lambda item: item[1]):
+        if name not in verdict.bad_channels:
+            by_limit.setdefault(f"{limit:g} Hz", []).append(name)
+    return table(("Usable up to", "Channels"), [(k, ", ".join(x)) for k, x in by_limit.items()])
 
 
 def _marks_html(marks: Sequence[Mark]) -> Markup:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import shutil
 import warnings
 from collections.abc import Iterator, Sequence
@@ -20,7 +21,6 @@ from .._core import (
     set_channel_roles,
     writable_raw,
 )
-from ..evaluation import after_motion
 from ..pulse import PulseRecord
 from ..timing import ScannerTiming, Stimuli
 from ._channel_types import check_named
@@ -39,7 +39,9 @@ def collected_warnings(messages: list[str]) -> Iterator[None]:
         if issubclass(category, RuntimeWarning | UserWarning) and str(message) not in messages:
             messages.append(str(message))
 
-    with warnings.catch_warnings():
+    # MNE gives no warning at a level above that, and a log level must not change a result.
+    level = min(mne.utils.logger.getEffectiveLevel(), logging.WARNING)
+    with warnings.catch_warnings(), mne.use_log_level(level):
         warnings.simplefilter("always", RuntimeWarning)
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = keep
@@ -146,24 +148,13 @@ def run_pipeline(
                 timing = outcome.gradient.timing if outcome.gradient else timing
                 watch = watch or Watch(raw, outcome.raw, timing)
                 watch.after(stage.artefact, outcome.raw)
-        outcome = replace(
-            outcome, _views=watch.views(outcome.raw, outcome.marks) if watch else None
-        )
-    # The records have their warnings even where MNE's log level silences them.
-    records = outcome.gradient, outcome.pulse, outcome.motion
-    recorded = [text for one in records if one for text in one.warnings]
-    warned = [*messages, *outcome.warnings, *recorded]
-    return replace(outcome, warnings=tuple(dict.fromkeys(_with_final_band(warned, outcome))))
-
-
-def _with_final_band(warned: list[str], outcome: Outcome) -> list[str]:
-    """The motion step may move the usable band: warn of the result's, not the gradient step's."""
-    if (record := outcome.gradient) is None or (earlier := record.findings) is None:
-        return warned
-    if (final := after_motion(earlier, outcome.motion, record.timing)) is earlier:
-        return warned
-    others = [text for text in warned if text != earlier.lost_band]
-    return [final.lost_band, *others] if final.lost_band else others
+        if watch and outcome.verdict:
+            views = watch.views(outcome.raw, outcome.marks, outcome.verdict.movements)
+            outcome = replace(outcome, _views=views)
+    # The verdict tells the band of the result, which later steps may have moved.
+    findings = outcome.gradient.findings if outcome.gradient else None
+    warned = [text for text in messages if not findings or text != findings.lost_band]
+    return replace(outcome, warnings=tuple(dict.fromkeys([*warned, *outcome.warnings])))
 
 
 def marked_beats(raw: mne.io.BaseRaw, name: str) -> Array:

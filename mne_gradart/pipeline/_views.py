@@ -21,6 +21,7 @@ _SHOWN = 5.0  # seconds of EEG
 _COLUMNS = 400  # in which they are drawn, each from its lowest to its highest sample
 _N_WINDOWS, _MOST_CHANNELS = 30, 16  # in a spectrum
 _SLOW_RATE = 200.0  # Hz at which the size of the EEG is taken
+DEAD_UV = 0.05  # a standard deviation: any electrode's own noise is more
 _MOST_KINDS = 3  # of bad stretches that are drawn
 
 
@@ -80,13 +81,15 @@ class Watch:
         trace = _thinned(removed, self.opening[0], raw.info["sfreq"])
         self.shares[f"Removed by the {artefact} step"] = trace
 
-    def views(self, saved: mne.io.BaseRaw, marks: Sequence[Mark]) -> Views:
+    def views(
+        self, saved: mne.io.BaseRaw, marks: Sequence[Mark], movements: Sequence[tuple[float, float]]
+    ) -> Views:
         spectra = dict(list(self.spectra.items())[:-1])
         spectra[SAVED] = _spectrum(saved, self.some, self.windows)
         if self.timing and (rest := _windows(saved, self.timing.rest_spans(), only_sound=True)):
             spectra[SCANNER_OFF] = _spectrum(saved, self.some, rest)
         sizes = _sizes(saved, self.picks)
-        moments = _moments(sizes[good_eeg(saved.info, self.picks)], self.scans, marks)
+        moments = _moments(sizes[good_eeg(saved.info, self.picks)], self.scans, marks, movements)
         return Views(
             [saved.ch_names[pick] for pick in self.picks],
             [
@@ -140,10 +143,15 @@ def _sizes(raw: mne.io.BaseRaw, picks: Array) -> Array:
 
 
 def _moments(
-    sizes: Array, scans: Sequence[tuple[float, float]], marks: Sequence[Mark]
+    sizes: Array,
+    scans: Sequence[tuple[float, float]],
+    marks: Sequence[Mark],
+    movements: Sequence[tuple[float, float]],
 ) -> dict[str, float]:
-    """By title, when each begins. They are a typical one and the longest bad stretches."""
-    level = median(sizes / (median(sizes, axis=1)[:, None] + TINY))
+    """By title, when each begins: a typical one, a movement and the longest bad stretches."""
+    level = median(
+        sizes / (median(np.where(sizes > DEAD_UV, sizes, np.nan), axis=1)[:, None] + TINY)
+    )
     seconds = np.arange(level.size)
     inside = seconds[np.any([(a <= seconds) & (seconds + 1 <= b) for a, b in scans], axis=0)]
     order = sorted(inside if inside.size else seconds, key=np.nan_to_num(level).__getitem__)
@@ -153,7 +161,14 @@ def _moments(
         if not any(x.onset < at + _SHOWN - 1 and at - 1 < x.onset + x.duration for x in marks)
     ] or order
     moments = {"A typical moment": float(sound[len(sound) // 2])}
-    if not marks:
+    if movements:
+        at = max(
+            (start for start, _ in movements),
+            key=lambda at: np.nan_to_num(level)[int(at) :][:2].sum(),
+        )
+        moments[f"The head movement at {at:.1f} s"] = at
+        marks = [mark for mark in marks if not -1 <= mark.onset - at < _SHOWN - 1]
+    elif not marks:
         return moments | {"The moment with the largest EEG": order[-1] - 1.0}
     drawn: dict[str, Mark] = {}
     for mark in sorted(marks, key=lambda mark: -mark.duration):

@@ -92,7 +92,3 @@ def share_of(parts: Sequence[int], totals: Sequence[int]) -> str:
 def in_runs(some: Sequence[Any], every: Sequence[Any]) -> str:
     """To end a clause that is true of only `some` of the runs."""
     return "" if len(some) == len(every) else f" in {len(some)} of {len(every)} runs"
-
-
-def capital(text: str) -> str:
-    return text[:1].upper() + text[1:]

@@ -16,10 +16,10 @@ from .beats import checked_heart_rate as checked_heart_rate
 from .beats import find_heartbeats as find_heartbeats
 from .beats import plot_heartbeats as plot_heartbeats
 from .beats import r_peaks as r_peaks
-from .measures import PulseShare as PulseShare
+from .measures import PulseLeft as PulseLeft
 from .measures import PulseSnapshot as PulseSnapshot
 from .measures import measure_pulse as measure_pulse
-from .measures import pulse_share as pulse_share
+from .measures import pulse_left as pulse_left
 from .measures import snapshot_pulse as snapshot_pulse
 from .methods import PULSE_METHODS as PULSE_METHODS
 from .methods import CarbonWireLoops as CarbonWireLoops

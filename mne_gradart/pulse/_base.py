@@ -39,6 +39,7 @@ class Operator(NamedTuple):
     filters: Array  # the same
     freqs: Array
     gains: Array  # shape (n_freqs, n_patterns)
+    powers: Array | float = 0.0  # the same, of what the filters read in V²; never saved
 
     def at_pace(self, pace: float) -> Operator:
         """In real time, if it was found in this slow motion."""

@@ -7,31 +7,35 @@ from collections.abc import Iterable
 import mne
 import numpy as np
 
-from .._core import Array, Fault, merge_spans
+from .._core import Array, Fault, covered, flagged_samples, merge_spans, true_runs
 from ._problem import Problem
 
-# What each kind of fault means to the user. Its annotation is BAD_pulse_<kind>.
-_CAUSES = {
-    "no_signal": "samples are far out of range, missing or clipped, and stay as they are",
-    "no_loops": "the loops are missing or clipped",
-    "unsure": "the heartbeats are uncertain",
-    "no_beats": "there are no heartbeats to correct by",
-}
+_BESIDE = 1.5  # seconds beside a dropout, in which the last beat or the first may lie
 _JOIN = 0.5  # seconds: unusable stretches closer than this share an annotation
 
 
 def as_faults(
     kind: str, stretches: Iterable[tuple[float, float]], channel: str | None = None
 ) -> list[Fault]:
-    return [Fault(f"BAD_pulse_{kind}", _CAUSES[kind], *span, channel) for span in stretches]
+    return [Fault(f"BAD_pulse_{kind}", *span, channel) for span in stretches]
+
+
+def without_dropouts(
+    stretches: Iterable[tuple[float, float]], problem: Problem
+) -> list[tuple[float, float]]:
+    """Those in which there is EEG. A dropout has no heartbeats either, but is told as such."""
+    eeg = problem.eeg.signals
+    runs = true_runs(covered(np.array([*stretches]) * eeg.rate, eeg.valid.size) & eeg.valid)
+    return [(start, stop) for start, stop in (runs / eeg.rate).tolist() if stop - start > _BESIDE]
 
 
 def unusable_samples(raw: mne.io.BaseRaw, problem: Problem) -> list[Fault]:
-    """Where a channel or a loop is missing or clipped."""
-    sfreq, faults = raw.info["sfreq"], []
+    """Where a channel or a loop is missing or clipped, and the gradient step has not said so."""
+    sfreq, faults, is_told = raw.info["sfreq"], [], flagged_samples(raw, "BAD_gradient")
     for pick, samples in problem.eeg.unusable.items():
         if pick in problem.picks:
-            faults += as_faults("no_signal", _joined(samples / sfreq), raw.ch_names[pick])
+            new = samples[[not is_told[start:stop].all() for start, stop in samples]]
+            faults += as_faults("no_signal", _joined(new / sfreq), raw.ch_names[pick])
     loops = problem.loops
     if loops and (gaps := [loops.unusable[pick] for pick in loops.picks if pick in loops.unusable]):
         faults += as_faults("no_loops", _joined(np.vstack(gaps) / sfreq))

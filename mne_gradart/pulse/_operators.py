@@ -28,6 +28,16 @@ class SpatialOperators(NamedTuple):
             total += share * one.patterns.T * gains @ one.filters
         return total
 
+    def errors(self, n_hertz: int) -> Array:
+        """By channel and hertz in V², the artefact that the gains leave and the EEG they take."""
+        errors = np.zeros((2, len(self.channels), n_hertz))
+        for one in self.stretches:
+            is_in = np.round(one.freqs)[:, None] == np.arange(n_hertz)
+            error = one.gains * (1 - one.gains) * one.powers / len(self.stretches)
+            for whole, share in zip(errors, (1 - one.gains, one.gains), strict=True):
+                whole += one.patterns.T**2 @ (share * error).T @ is_in
+        return errors
+
     def to_dict(self) -> dict[str, Any]:
         stretches = [
             {"start": float(one.start), "stop": float(one.stop)}

@@ -19,6 +19,9 @@ from .methods import PULSE_METHODS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_TOP = 30  # Hz up to which beats are fitted
+_DIMENSIONS = 20.0  # in which a second of EEG has most of its power
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PulseRecord(Record):
@@ -106,6 +109,25 @@ class PulseRecord(Record):
         taken = self._operators.taken(freq, start, stop) * is_corrected[:, None]
         matrix[np.ix_(places, places)] -= taken
         return matrix
+
+    def _errors(self, names: Sequence[str], eeg: Array) -> tuple[Array, Array]:
+        """What the fit knows to have left and taken, in µV² by hertz like these channels' `eeg`."""
+        errors, chosen = (
+            np.zeros((2, *eeg.shape)),
+            self.method.to_dict()["parameters"] | self.chosen,
+        )
+        rows = np.flatnonzero(np.isin(names, self.channels))
+        if read := self._operators.channels:
+            own = [read.index(names[row]) for row in rows.tolist()]
+            errors[:, rows] = 1e12 * self._operators.errors(eeg.shape[1])[:, own]
+        if self.method.needs_beats and self.method.acted(self.chosen):
+            # A mean takes its share of the EEG, and each fitted mode one of a beat's dimensions.
+            dimensions = _DIMENSIONS * np.median(np.diff(self.beats))
+            dimensions *= len(self.channels) ** 0.5 if self.method._shares_channels else 1
+            share = 1 / min(chosen.get("window", np.inf), self.beats.size)
+            share += chosen.get("n_components", 0) / dimensions
+            errors[1, rows, : _TOP + 1] += min(share, 1) * eeg[rows, : _TOP + 1]
+        return errors[0], errors[1]
 
     def to_annotations(self) -> mne.Annotations:
         """One annotation called ``heartbeat`` for each beat.

@@ -18,5 +18,6 @@ from ._model import TR_LIMITS as TR_LIMITS
 from ._model import Scan as Scan
 from ._model import ScannerTiming as ScannerTiming
 from ._model import read_scanner_timing as read_scanner_timing
+from ._series import played_series as played_series
 from ._stimuli import choose_stimuli as choose_stimuli
 from ._stimuli import repeating_share as repeating_share

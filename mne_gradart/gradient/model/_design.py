@@ -73,7 +73,8 @@ class Design(Remembering):
     @cached_property
     def is_lagged(self) -> Array:
         """Which of those hold a polynomial of the lag beyond the constant."""
-        return self._with(self.lags * (np.arange(self.lags.shape[2]) > 0)).any(axis=(0, 1))
+        lagged = self._with(self.lags * (np.arange(self.lags.shape[2]) > 0))
+        return np.abs(lagged).max(axis=(0, 1)) > 0
 
     def _with(self, lags: Array) -> Array:
         patterns = np.broadcast_to(self.patterns, (len(lags), *self.patterns.shape))

@@ -86,8 +86,8 @@ def _fit_tiles(
         # In a busy pause the gradients may play without a lull, as a spin label's do.
         is_busy = np.repeat(~tiles.is_slice & design.has_busy_pauses, design.slots.shape[2])
         is_free = is_busy | (not may_respond)
-        own = noise._replace(slow=np.where(is_free[:, None], noise.slow, by_slot.slow))
-        shrunk = shrink(slow, fast, own, split, is_sure=is_busy)
+        wary = noise._replace(slow=np.where(is_free[:, None], noise.slow, by_slot.slow))
+        shrunk = shrink(slow, fast, wary, split, is_sure=is_busy)
         terms.append(_term(design.slots, regression, *shrunk))
     else:
         noise = by_slot = tile_noise(regression, split)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 
+from ..._core import capital
 from ...gradient import GradientRecord
 from ...gradient.methods import OMA, Adaptive
+from ...timing import played_series
 from .._account import Account, accounts, n_fitted, n_movement_signals, n_with_own_movement
 from .._bibliography import TRANSIENTS
 from .._words import (
     OURS,
-    capital,
     counts,
     departure_sentences,
     departures,
@@ -62,19 +63,21 @@ def gradient_sentences(records: Sequence[GradientRecord]) -> list[str]:
 
 
 def _timing_sentence(records: Sequence[GradientRecord]) -> str:
-    scans = [scan for record in records for scan in record.timing.scans]
+    series = [one for record in records for one in played_series(record.timing)]
+    scans, lost = [one.first for one in series], [one.n_lost for one in series if one.n_lost]
     is_measured = {bool(scan.sources) for scan in scans}
     sources = [f"measured from the artefact by {OURS} method"] * (True in is_measured)
     sources += ["supplied by the user"] * (False in is_measured)
     dummies = [scan.n_dummies for scan in scans]
     among = counts(dummies, "dummy volume") if any(dummies) else "any dummy volumes"
+    of_them = f" in {len(lost)} of the scans" * (len(scans) > 1)
     each = "The scan" if len(scans) == 1 else f"Each of the {len(scans)} scans"
     return (
         f"The scanner's timing was {' or '.join(sources)}. {each} had "
-        f"{counts((scan.n_volumes for scan in scans), 'volume')}, including {among}, with a "
+        f"{counts((one.n_volumes for one in series), 'volume')}, including {among}, with a "
         f"repetition time of {spanned((scan.tr for scan in scans), '.3f')} s and "
         f"{counts((scan.n_slices for scan in scans), 'excitation')} per volume."
-    )
+    ) + (f" The EEG dropped out for {counts(lost, 'volume')}{of_them}." if lost else "")
 
 
 def _prefit_sentences(records: Sequence[GradientRecord]) -> list[str]:

@@ -79,14 +79,9 @@ class MotionStage(Stage):
 
 
 def _movements_in_scans(outcome: Outcome) -> list[tuple[float, float]]:
-    """Only there does the gradient artefact show a movement; elsewhere a discharge may pass."""
     if (record := outcome.gradient) is None or record.findings is None:
         return []
-    return [
-        (start, stop)
-        for start, stop in record.findings.movements
-        if any(scan.gradients[0] < start < scan.gradients[1] for scan in record.timing.scans)
-    ]
+    return record.findings._movements_in(record.timing)
 
 
 def _motion_sentences(records: Sequence[MotionRecord]) -> list[str]:

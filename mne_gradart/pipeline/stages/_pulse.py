@@ -103,6 +103,8 @@ def _corrected(outcome: Outcome, given: Given) -> Outcome:
     if before is None:
         return replace(outcome, pulse=record)
     used = record.beats if record.beats.size else None
+    # The default knows what it takes, for the error budget, and need not run again to show it.
+    before = replace(before, _method=None) if type(settings.pulse) is JointFit else before
     measure = partial(evaluation.evaluate_pulse_correction, before, raw, beats=used, **scope)
     return replace(outcome, pulse=record, pulse_evaluation=measured(measure))
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import mne
+import numpy as np
 
-from ... import evaluation
-from ..._core import Array
+from ..._core import Array, flagged_samples, to_samples
 from ...pulse import PulseRecord
 from ...timing import ScannerTiming, Stimuli
 from .._outcome import Outcome
@@ -69,5 +69,6 @@ def is_ruined(outcome: Outcome) -> bool:
     """By the gradient correction. Such a run is still written, so that its report can show why."""
     if (record := outcome.gradient) is None or record.findings is None:
         return False
-    verdict = evaluation.judge_own(record.findings, outcome.raw, record.timing, None)
-    return verdict.grade == "unusable" or record.findings.lost_band is not None
+    spoilt, sfreq = flagged_samples(outcome.raw, "BAD_gradient"), outcome.input_sfreq
+    scanned = np.concatenate([spoilt[to_samples(x.gradients, sfreq)] for x in record.timing.scans])
+    return bool(scanned.mean() > 0.5) or record.findings.lost_band is not None

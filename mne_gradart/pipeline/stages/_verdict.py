@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import median
 
 from ... import evaluation
 from ..._core import merge_spans
+from ...budget import HIGHEST
 from .._outcome import Mark, Outcome, marks_of
 from .._records import Records
 from .._words import OURS, counts, in_runs, joined, spanned
@@ -16,32 +18,24 @@ from ._stage import Given, Stage
 
 class VerdictStage(Stage):
     def run(self, outcome: Outcome, given: Given) -> Outcome:
-        raw, record, before = outcome.raw, outcome.gradient, given.raw
-        outcome = replace(
+        raw, before, records = (
+            outcome.raw,
+            given.raw,
+            (outcome.gradient, outcome.pulse, outcome.motion),
+        )
+        top = given.resampling.to_dict()["passband_hz"] if given.resampling else HIGHEST
+        verdict, budget, warnings = evaluation.judge_own(
+            before, raw, records, given.timing, top, given.n_jobs
+        )
+        measures = outcome.evaluation
+        return replace(
             outcome,
             marks=tuple((Counter(marks_of(raw)) - Counter(marks_of(before))).elements()),
             marked_bad=tuple(name for name in raw.info["bads"] if name not in before.info["bads"]),
-        )
-        if record is None or record.findings is None:
-            return outcome
-        beats = None if outcome.pulse is None else outcome.pulse.beats
-        verdict = evaluation.judge_own(
-            record.findings, raw, record.timing, beats, record.stimuli, outcome.motion
-        )
-        if given.resampling:
-            top = given.resampling.to_dict()["passband_hz"]
-            verdict = replace(
-                verdict,
-                usable_up_to=min(verdict.usable_up_to, top),
-                lost_bands=[band for band in verdict.lost_bands if band[0] < top],
-                by_channel={name: min(hz, top) for name, hz in verdict.by_channel.items()},
-            )
-        restless = filter(None, [evaluation.restlessness(record.findings, record.timing)])
-        return replace(
-            outcome,
             verdict=verdict,
-            evaluation=outcome.evaluation and replace(outcome.evaluation, verdict=verdict),
-            warnings=(*outcome.warnings, *restless),
+            budget=budget,
+            evaluation=measures and replace(measures, verdict=verdict, budget=budget),
+            warnings=(*outcome.warnings, *warnings),
         )
 
     def sentences(self, runs: Sequence[Records]) -> list[str]:
@@ -68,16 +62,24 @@ def _verdict_sentences(verdicts: Sequence[evaluation.Verdict]) -> list[str]:
         f"The corrected EEG still held {what}{in_runs([x for x in held if x == what], verdicts)}."
         for what in dict.fromkeys(held)
     ]
-    apart, usable = "Apart from that, and by" if sentences else "By", verdicts[0].usable
-    if len(verdicts) > 1:
-        usable = (
-            f"usable up to {spanned(one.usable_up_to for one in verdicts)} Hz in "
-            f"{spanned(int(one.usable_percent) for one in verdicts)}% of the scan"
-        )
-        if holed := [x for x in verdicts if any(low < x.usable_up_to for low, _ in x.lost_bands)]:
-            usable += f", except for some bands below that limit{in_runs(holed, verdicts)}"
-    sentences.append(f"{apart} {OURS} estimate of its error, the EEG was {usable}.")
+    opening = f"By {OURS} estimate of its error, the EEG was"
+    if len(verdicts) == 1:
+        return [*sentences, f"{opening} {verdicts[0].usable}."]
+    limits = _typically([one.usable_up_to for one in verdicts], " Hz")
+    percents = _typically([int(one.usable_percent) for one in verdicts], "%")
+    covered = joined(sorted({one.covers for one in verdicts}))
+    sentences.append(f"{opening} usable up to {limits}, in {percents} of the {covered}.")
+    if holed := [x for x in verdicts if any(low < x.usable_up_to for low, _ in x.lost_bands)]:
+        sentences.append(f"Some band below that limit was not usable{in_runs(holed, verdicts)}.")
     if bad := [one.bad_channels for one in verdicts if one.bad_channels]:
-        which = joined(bad[0]) if len(verdicts) == 1 else counts(map(len, bad), "channel")
-        sentences.append(f"The correction marked {which} as bad{in_runs(bad, verdicts)}.")
+        sentences.append(
+            f"That leaves out {counts(map(len, bad), 'bad channel')}{in_runs(bad, verdicts)}."
+        )
     return sentences
+
+
+def _typically(values: Sequence[float], unit: str) -> str:
+    """The one value, or the median with the range."""
+    if len(set(values)) == 1:
+        return f"{values[0]:g}{unit}"
+    return f"a median of {median(values):g}{unit} (range {min(values):g}–{max(values):g})"

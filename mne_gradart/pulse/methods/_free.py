@@ -64,8 +64,11 @@ def add_free_variation(eeg: Signals, artefact: Array) -> list[Operator]:
             np.clip((np.array([frames.start, frames.stop]) - 0.5) * hop, 0, n_times) / eeg.rate
         )
         freqs = np.arange(n_bins) * eeg.rate / (2 * hop)
+        powers = found.steady[..., 0] / (float(scale) ** 2 * hop)
         operators.append(
-            Operator(start, stop, found.patterns.T, found.filters, freqs, found.gains[..., 0])
+            Operator(
+                start, stop, found.patterns.T, found.filters, freqs, found.gains[..., 0], powers
+            )
         )
     return operators
 
