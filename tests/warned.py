@@ -6,7 +6,8 @@ from contextlib import contextmanager
 
 import pytest
 
-SPOILT = "See the BAD_gradient_residual annotations"
+SPOILT = "s, in .*: much artefact is left or much EEG was removed"
+DROPOUT = "the signal drops out"
 JUMPS = "the signal jumps where the scanner starts or stops"
 UNTIMED = "the artefact follows no timing"
 BAND_LEFT = r"Above \d+ Hz, artefact is left throughout the scan"

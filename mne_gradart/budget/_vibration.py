@@ -21,8 +21,10 @@ _FALL = 0.6  # of its power there: an octave higher, it has less even with some 
 _HIGHEST = 200  # Hz
 _REACH = 10  # Hz to each side of a peak
 _RAISED = 3.0  # times the level: muscle may raise it by less
+_SKIRT = 1e-3  # of a strong line's power, which the window spreads beside it
 _MAINS = (50, 60)  # Hz
-_CALM, _FEWEST_WINDOWS = 0.3, 20  # the share of the windows that show what lasts
+_CALM, _FEWEST_WINDOWS = 0.1, 20  # the share of the windows that show what lasts
+_VARIES = 2.0  # times its power in those: the most that vibration has on average
 _LONGEST, _MOST_CHANNELS = 60.0, 16  # seconds
 
 
@@ -46,6 +48,7 @@ def _excess(lasting: Array, voters: Array) -> Array:
     freqs = np.arange(n_bins)
     local = scipy.ndimage.median_filter(usual, (1, 2 * _REACH + 1), mode="nearest")
     level = np.minimum(local, beta * np.interp(freqs, (_BETA.stop, 2 * _BETA.stop), (1, _FALL)))
+    level = np.maximum(level, _SKIRT * scipy.ndimage.maximum_filter1d(usual, _REACH + 1))
     raised = np.median((usual / level)[voters], axis=0)
     is_plain = ~is_near_the_mains(freqs, 2) & (freqs >= _BETA.stop)
     # A hump's flanks belong to it, also beyond the mains.
@@ -63,7 +66,8 @@ def with_vibration(budget: ErrorBudget, lasting: Array, lowpass: float) -> Error
     eeg = budget.eeg
     left = budget.by_hertz(["gradient_left"]) * eeg.spectrum
     # What the harmonics hold is counted already.
-    shaken = Powers.steady(np.clip(eeg.spectrum - (eeg.spectrum + left) / (1 + shares), 0, None))
+    beyond = np.maximum(eeg.spectrum - (eeg.spectrum + left) / (1 + shares), 0)
+    shaken = Powers.steady(np.minimum(beyond, _VARIES * lasting * shares / (1 + shares)))
     calm = Powers(np.maximum(eeg.cells - shaken.cells, 0), eeg.spectrum - shaken.spectrum)
     return replace(budget, eeg=calm, errors=budget.errors | {"vibration": shaken})
 

@@ -176,7 +176,7 @@ def _summary(outcome: Outcome) -> str:
     elif outcome.motion is not None:
         done = repr(outcome.motion)
     else:
-        done = f"Removed the pulse artefact{f' of {n} heartbeats' if (n := outcome.beats.size) else ''}"
+        done = f"Corrected {n} heartbeats" if (n := outcome.beats.size) else "Done"
     return f"{done}\nVerdict: {outcome.verdict}"
 
 

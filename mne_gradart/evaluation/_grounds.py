@@ -73,7 +73,9 @@ def verdict_on(case: Case) -> tuple[Verdict, list[str]]:
     bad = list(dict.fromkeys([*case.bad_channels, *(x for x in budget.ch_names if x in marked)]))
     judges = np.array(budget.ch_names)[budget.summarised].tolist()
     bands = read_bands(budget, bad)
-    limit = _judge_bands(case, bands, grounds)
+    share = _pulse_share(budget, bad)
+    is_in = (share or 0) > _MUCH_PULSE
+    limit = _judge_bands(case, bands, is_in, grounds)
     time = judge_time(case.corrected, case.timing, case.faults, set(judges) - set(bad))
     grounds.add(time.untold)
     for text in time.told:
@@ -82,8 +84,6 @@ def verdict_on(case: Case) -> tuple[Verdict, list[str]]:
     restless = (
         _judge_brain(case, findings, case.timing, grounds) if findings and case.timing else None
     )
-    share = _pulse_share(budget, bad)
-    is_in = (share or 0) > _MUCH_PULSE
     grounds.add(_on_pulse(share, case.is_pulse_removed), is_in)
     if case.motion is not None:
         grounds.remarks.append(_on_motion(case.motion))
@@ -113,8 +113,8 @@ def verdict_on(case: Case) -> tuple[Verdict, list[str]]:
     return verdict, list(filter(None, [limit, restless]))
 
 
-def _judge_bands(case: Case, bands: Bands, grounds: _Grounds) -> str | None:
-    """Return the sentence on a limit that is lower than a user would expect."""
+def _judge_bands(case: Case, bands: Bands, is_told: bool, grounds: _Grounds) -> str | None:
+    """Return the sentence on a limit that is too low. The pulse artefact `is_told` by itself."""
     budget, limit = case.budget, bands.usable_up_to
     grounds.add(sentence := on_the_limit(limit, bands.limited_by, bands.lost_bands))
     by_cause: dict[str, list[tuple[float, float]]] = {}
@@ -122,6 +122,8 @@ def _judge_bands(case: Case, bands: Bands, grounds: _Grounds) -> str | None:
         if band[0] < limit or not sentence:
             by_cause.setdefault(main_cause(budget, band), []).append(band)
     for cause, holes in by_cause.items():
+        if cause == "pulse_left" and is_told:
+            continue
         grounds.add(
             f"The EEG is not usable at {bands_in_words(holes)}, mostly because of "
             f"{CAUSES[cause]}. Leave {'that band' if len(holes) == 1 else 'these bands'} out of "
@@ -161,7 +163,7 @@ def _judge_brain(
     losses, removed, left = findings.losses, findings.slow_wave_uv, findings.kept_wave_uv
     grounds.doubts += map(str, losses)
     if kept := [one for one in case.stimuli if one.name not in {loss.name for loss in losses}]:
-        is_inseparable = sum(repeating_share(one, timing, "volume") for one in kept) > _MOST
+        is_inseparable = bool(sum(repeating_share(one, timing, "volume") for one in kept) > _MOST)
         grounds.remarks.append(
             f"No loss was found in the mean response to {some_of([repr(x.name) for x in kept])}, "
             f"which was checked {LOOKED_AT}."

@@ -145,9 +145,9 @@ def _bad_channels(
 ) -> dict[str, str]:
     """With the reason. Those that were marked beforehand are among them only if one was found."""
     names = np.array(budget.ch_names)
-    bad = dict.fromkeys(names[budget.by_hertz(["lead_noise"]).any(axis=1)].tolist(), _FAR_LOUDER)
-    bad |= faulty_channels(faults, budget, names[budget.summarised].tolist())
+    bad = faulty_channels(faults, budget, names[budget.summarised].tolist())
     bad |= findings.bad_channels if findings else {}
+    bad |= dict.fromkeys(names[budget.by_hertz(["lead_noise"]).any(axis=1)].tolist(), _FAR_LOUDER)
     ruined = read_bands(budget, [*bad, *raw.info["bads"]]).ruined
     return dict.fromkeys(ruined, f"throughout the scan, {CAUSES['residual']}") | bad
 

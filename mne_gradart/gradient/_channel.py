@@ -105,9 +105,12 @@ def centred(samples: Array, centre: float) -> Array:
 
 
 def fit_channel(
-    samples: Array, name: str, conditions: Sequence[Condition], layout: Layout, is_electrode: bool
+    samples: Array, name: str, conditions: Sequence[Condition], layout: Layout, least: float
 ) -> ChannelFit:
-    """All but the slow artefact. The `samples` of the whole recording stay as they are."""
+    """All but the slow artefact. The `samples` of the whole recording stay as they are.
+
+    An artefact with less than the `least` steepness counts as none.
+    """
     timing, sfreq = layout.timing, layout.timing.sfreq
     x = centred(samples, next((one.centre for one in conditions if one.centre is not None), 0))
     scans, evidence, spikes, chosen, faults = [], {}, {}, {}, []
@@ -118,7 +121,7 @@ def fit_channel(
             bridge(x[span], hidden := samples_in(condition.spared))
             loud = artefact_spectrum(x[span], sfreq)
             found = fit_scan(x[span], core, hidden, design, moving=layout.is_auto)
-            if not (found.stands_out or is_electrode):
+            if found.steepness < least:
                 continue
             fit, spikes[number] = found.fit, found.spikes
             untimed = np.reshape(timing.untimed, (-1, 2)) * sfreq - span.start

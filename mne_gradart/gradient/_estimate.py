@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
-from .._core import Array, Fault, good_eeg, map_channels, samples_in, samples_of
+from .._core import Array, Fault, good_eeg, map_channels, of_the_brain, samples_in, samples_of
 from .._signal import bridge
 from ..budget import (
     OF_THE_GRADIENTS,
@@ -20,7 +20,7 @@ from ..budget import (
     spoilt_seconds,
     with_vibration,
 )
-from ..faults import CAUSES, RecordingFaults, as_faults, find_faults
+from ..faults import CAUSES, KINDS, RecordingFaults, as_faults, find_faults
 from ..timing import ScannerTiming, Stimuli, scan_grid, scan_samples
 from ._channel import ChannelFit, Layout, ScanLayout, centred, fit_channel
 from ._findings import Findings
@@ -29,6 +29,7 @@ from ._responses import find_losses, response_windows
 from ._slow import Slow, fit_slow, stretches
 from .model import NEAR, Design, Reading, Tiles, Trace, read_channel, shared_design
 
+_FAINT = 1e-3  # in steepness: an ECG with less artefact was cleaned before, as by a monitor
 _MOST_SURVEYED = 16  # channels: more add time, and little else
 
 
@@ -106,20 +107,30 @@ def estimate_artefact(
         gains.append([readings[name].gains for name in sensors if name in readings])
     layout = Layout(timing, scans, found.beside_scans, is_auto)
 
+    is_brain = of_the_brain(raw.info)
+
     def fit(name: str) -> ChannelFit:
-        return fit_channel(rows[name], name, found.in_scans[name], layout, name in found.electrodes)
+        is_eeg = is_brain[raw.ch_names.index(name)] or not is_brain[indices].any()
+        least = 1.0 if name not in found.electrodes else 0.0 if is_eeg else _FAINT
+        return fit_channel(rows[name], name, found.in_scans[name], layout, least)
 
     channels = dict(zip(rows, map_channels(fit, list(rows), n_jobs, "Fitting"), strict=True))
     slow = _add_slow_artefact(raw, channels, layout, responses, n_jobs)
     judges = [raw.ch_names[index] for index in indices[good_eeg(raw.info, indices)]]
     traces = [channels[name].trace.y for name in on_the_head(raw, sensors)]
+    # Only the artefact can show that a channel is out of step.
+    beside = [
+        x
+        for x in layout.faults
+        if KINDS[x.label] != "shifted" or channels[x.channel or ""].evidence
+    ]
     return Estimate(
         layout,
         channels,
         judges,
         raw.info["lowpass"],
         stimuli,
-        [*layout.faults, *(fault for one in channels.values() for fault in one.faults)],
+        [*beside, *(fault for one in channels.values() for fault in one.faults)],
         [one for name in judges for one in slow[name]],
         *find_movements(raw, timing, gains, traces, sfreq / layout.block),
     )

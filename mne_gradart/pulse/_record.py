@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TOP = 30  # Hz up to which beats are fitted
-_DIMENSIONS = 20.0  # in which a second of EEG has most of its power
+_DIMENSIONS = 10.0  # in which a second of EEG has most of its power
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,7 +123,7 @@ class PulseRecord(Record):
         if self.method.needs_beats and self.method.acted(self.chosen):
             # A mean takes its share of the EEG, and each fitted mode one of a beat's dimensions.
             dimensions = _DIMENSIONS * np.median(np.diff(self.beats))
-            dimensions *= len(self.channels) ** 0.5 if self.method._shares_channels else 1
+            dimensions *= len(self.channels) if self.method._shares_channels else 1
             share = 1 / min(chosen.get("window", np.inf), self.beats.size)
             share += chosen.get("n_components", 0) / dimensions
             errors[1, rows, : _TOP + 1] += min(share, 1) * eeg[rows, : _TOP + 1]

@@ -14,6 +14,7 @@ from ._guide import Guide
 from ._markers import Markers
 from ._measure import middle
 from ._model import ASSUMED
+from ._muscle import is_like_muscle
 from ._runs import find_runs
 from ._scans import Found, build
 
@@ -29,6 +30,7 @@ _WORSE = 10.0  # times the power that the main scan leaves: more than a restless
 _ROUGH = 0.02  # of a scan's own power: more than breathing and aliases leave
 _SLOWEST_BEAT = 2.0  # seconds
 _ABOVE_HEART = 4.0  # in power: QRS complexes differ, and a block may hold half of one
+_BEYOND_MUSCLE = 0.3  # of a scan's power
 _UNTIMED_MARGIN = 0.15  # seconds
 _UNTIMED_POWER = 0.006  # against a scan's; weaker leftovers are taken for EEG and muscle
 
@@ -171,6 +173,13 @@ class Search:
             (start, stop)
             for start, stop in runs
             if np.median(np.sort(self.guide.slopes[:, start:stop] ** 2)[:, :-1].sum(axis=1)) > least
+        ]
+        loud = _BEYOND_MUSCLE * min(float(np.quantile(self._power(scan), 0.98)) for scan in scans)
+        kept = [
+            (start, stop)
+            for start, stop in kept
+            if self.power[start // self.block : stop // self.block].max() > loud
+            or not is_like_muscle(self.guide.slopes[:, start:stop], sfreq)
         ]
         # A long hole beside a scan hides volumes, which a count against the images would miss.
         reach = round(_UNTIMED_MARGIN * sfreq)

@@ -1,21 +1,19 @@
-"""A run warns of the band that its result lacks, not of one that the motion step gave back."""
+"""A run tells of the band that its result lacks, not of one that the motion step gave back."""
 
-from dataclasses import replace
-
-import pytest
+import numpy as np
+from truth import fidelity
 
 from mne_gradart import simulate_recording
-from mne_gradart.evaluation import _judging
 from mne_gradart.pipeline import Settings, run_pipeline
 
 
-@pytest.mark.parametrize(("limit", "told"), [(55.0, ["Above 55 Hz"]), (200.0, [])])
-def test_a_limit_that_the_motion_step_moves_is_told_as_it_ends(limit, told, monkeypatch):
-    def moved(findings, *_):
-        return replace(findings, usable_up_to=limit, lost_bands=[])
-
-    monkeypatch.setattr(_judging, "after_a_filter", moved)
+def test_a_limit_that_the_motion_step_moves_is_told_as_it_ends():
     made = simulate_recording(sfreq=500, n_channels=32, n_slices=16, n_volumes=30, vibration=2e-5)
     outcome = run_pipeline(made.raw, Settings(motion=True))
-    assert outcome.gradient.findings.usable_up_to < 45
-    assert [text.split(",")[0] for text in outcome.warnings if "throughout" in text] == told
+    earlier, limit = outcome.gradient.findings.usable_up_to, outcome.verdict.usable_up_to
+    assert earlier < 45
+    assert limit > earlier
+    assert fidelity(outcome.raw, made.brain, (earlier, limit), made.scan) > 4
+    told = [text.split(",")[0] for text in outcome.warnings if "throughout" in text]
+    assert set(told) <= {f"Above {limit:g} Hz"}
+    assert limit == np.quantile([*outcome.verdict.by_channel.values()], 0.5, method="higher")

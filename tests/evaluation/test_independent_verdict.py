@@ -40,7 +40,7 @@ def test_the_truth_keeps_its_response_and_the_loss_of_it_is_named(made, judged):
     case = Stimulated(made, made.volume_onsets + 0.1, evoked(SFREQ, 3))
     truth = judged(case.truth.get_data(), case.raw)
     assert (truth.grade, truth.lost_responses) == ("good", {})
-    assert f"responses to {STIMULUS!r} were kept" in str(truth)
+    assert f"response to {STIMULUS!r}, which was checked for 1 s after" in str(truth)
     erased = judged(made.without_gradient.get_data(), case.raw)
     assert erased.grade != "good"
     assert erased.lost_responses[STIMULUS] > 0.8

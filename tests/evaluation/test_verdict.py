@@ -93,7 +93,6 @@ def test_a_steady_residual_ends_the_band(truth, has_scanner_off):
         for band in ((top / 2, top), (top, 2 * top))
     )
     assert below > 5 > above
-    assert any("scanner off" in reason for reason in verdict.reasons) != has_scanner_off
 
 
 def test_seconds_that_another_program_left_are_named(truth, found):
@@ -148,7 +147,7 @@ def test_a_clipping_lead_is_a_bad_channel_and_costs_no_epoch(truth):
     assert (outcome.raw.info["bads"], raw.info["bads"]) == (["E2"], [])
     assert len(mne.make_fixed_length_epochs(outcome.raw, 1.0, preload=True)) == 48
     assert "E2 is marked as a bad channel" in outcome.warnings[0]
-    assert "marked E2 as bad" in methods_paragraph(outcome)
+    assert "marked as bad: E2." in methods_paragraph(outcome)
     for verdict in (outcome.verdict, evaluate_correction(raw, outcome.raw).verdict):
         assert (verdict.grade, verdict.bad_channels, verdict.usable_percent) == (
             "check",

@@ -8,7 +8,7 @@ import pytest
 from edits import joined, rebuilt, small, without_samples
 from numpy.testing import assert_allclose, assert_array_equal
 from truth import HIGH, fidelity
-from warned import BAND_REMOVED, SPOILT, warns
+from warned import BAND_REMOVED, DROPOUT, SPOILT, UNTIMED, warns
 
 from mne_gradart import (
     NoGradientArtefactError,
@@ -16,6 +16,7 @@ from mne_gradart import (
     correct_gradient_with_record,
     find_scanner_timing,
 )
+from mne_gradart.faults import CAUSES
 from mne_gradart.methods import METHODS
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
@@ -107,7 +108,7 @@ def test_holes_do_not_spread(truth, method, kind, value):
     data, hole = truth.raw.get_data(), slice(15_000, 15_900)
     data[1, hole] = value
     raw = rebuilt(truth.raw, data).set_meas_date(1e9).crop(0.5)
-    with pytest.warns(RuntimeWarning, match=f"in E2.*BAD_gradient_{kind}"):
+    with pytest.warns(RuntimeWarning, match=f"in E2: {CAUSES[kind]}"):
         corrected = correct_gradient(raw, method)
     (bad,) = flagged(corrected, kind)
     assert (bad["onset"], bad["duration"]) == pytest.approx((7.5, 0.45))
@@ -124,7 +125,7 @@ def test_clipping_is_flagged(truth, method):
     data[2] += 1.5e-3 * np.exp(-0.5 * ((truth.raw.times - 9) / 0.4) ** 2)
     over = np.flatnonzero(data[2] >= limit) / 2000
     data[2] = np.minimum(data[2], limit)
-    with pytest.warns(RuntimeWarning, match="BAD_gradient_") as caught:
+    with pytest.warns(RuntimeWarning, match="the amplifier clipped") as caught:
         corrected = correct_gradient(rebuilt(truth.raw, data), method)
     assert "E3: the amplifier clipped" in str(caught[0].message)
     (bad,) = flagged(corrected, "clipped")
@@ -162,7 +163,7 @@ def test_artefact_left_throughout_is_flagged(truth, method):
 def test_dropout_in_all_channels(truth, method):
     data = truth.raw.get_data()
     data[:, 15_000:17_400] = 0
-    with pytest.warns(RuntimeWarning, match="BAD_gradient_flat"):
+    with pytest.warns(RuntimeWarning, match=DROPOUT):
         corrected, record = correct_gradient_with_record(rebuilt(truth.raw, data), method)
     assert len(record.timing.volume_onsets) == 16
     assert_array_equal(corrected.get_data()[:, 15_000:17_400], 0)
@@ -175,7 +176,7 @@ def test_long_dropout_stays_as_it_is(method):
     truth = small(n_volumes=24)
     data = truth.raw.get_data()
     data[:, 21_000:27_300] = 0
-    with pytest.warns(RuntimeWarning, match="BAD_gradient_(flat|untimed)"):
+    with pytest.warns(RuntimeWarning, match=f"{DROPOUT}|{UNTIMED}"):
         corrected = correct_gradient(rebuilt(truth.raw, data), method)
     (bad,) = flagged(corrected, "flat")
     assert (bad["onset"], bad["duration"]) == pytest.approx((10.5, 3.15), abs=0.01)
@@ -204,7 +205,7 @@ def test_one_wild_sample_does_not_spread(truth, method, value):
 
 def test_lost_samples(method):
     truth = small(n_volumes=30)
-    with pytest.warns(RuntimeWarning, match="BAD_gradient_untimed"):
+    with pytest.warns(RuntimeWarning, match=UNTIMED):
         corrected = correct_gradient(without_samples(truth.raw, 33_333, 77), method)
     (bad,) = flagged(corrected, "untimed")
     assert bad["onset"] < 33_333 / 2000 < bad["onset"] + bad["duration"] < bad["onset"] + 0.2

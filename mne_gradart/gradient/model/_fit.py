@@ -19,7 +19,7 @@ from ._priors import LARGEST_RESPONSE, SIGNIFICANT, Noise, shrink
 from ._regression import Basis, Regression
 from ._shift import shifted_mean, slow_aliases
 from ._split import SLOW
-from ._survey import stands_out
+from ._survey import steepness
 from ._terms import ScanFit, Term
 
 _LEVEL = 0.005  # of the artefact's size: the radio pulses give it about this much of a mean
@@ -33,7 +33,7 @@ class Fitted(NamedTuple):
     spikes: Array  # this and the swing are as in `Regression`
     swing: float
     locked: Array  # by shape, the power of the slots' means over the EEG that they hold
-    stands_out: bool  # whether the artefact is steeper than the rest
+    steepness: float  # of the artefact, against the rest
 
 
 def fit_scan(x: Array, core: slice, hidden: Array, design: Design, *, moving: bool) -> Fitted:
@@ -107,7 +107,7 @@ def _fit_tiles(
     for term in terms:
         term.add_to(usual, slice(len(rows) // 2, len(rows) // 2 + 1))
     misfit = misfit_of(rows, usual[0], tiles.whole, design)
-    is_artefact = stands_out(usual, rows, usable)
+    steep = steepness(usual, rows, usable)
     tiles.join(rows, seam := round(tiles.sfreq / split.edge))
     paste_rows(rows.reshape(-1, tiles.length), tiles.starts.ravel(), x)
     fit = ScanFit(
@@ -120,7 +120,7 @@ def _fit_tiles(
         float(usual[0, tiles.is_slice].var()),
     )
     locked = np.atleast_2d(by_slot.slow)[0] / noise.slow
-    return Fitted(fit, spikes, regression.swing, locked, is_artefact)
+    return Fitted(fit, spikes, regression.swing, locked, steep)
 
 
 def _noise_of(regression: Regression, design: Design, may_respond: bool) -> Noise:

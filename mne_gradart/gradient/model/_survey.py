@@ -72,7 +72,7 @@ def read_channel(x: Array, unknown: Array, design: Design) -> Reading:
     by_slot -= constants.values @ (constants.weighted @ by_slot)
     shares = shares[tiles.slices, 0]
     bridge(shares, np.flatnonzero(~usable[tiles.slices]))
-    steep = stands_out(mean, rows, usable & tiles.is_slice)
+    steep = steepness(mean, rows, usable & tiles.is_slice) >= 1
     return Reading(
         mean,
         float(edge),
@@ -85,10 +85,10 @@ def read_channel(x: Array, unknown: Array, design: Design) -> Reading:
     )
 
 
-def stands_out(artefact: Array, left: Array, usable: Array) -> bool:
-    """Whether the rows of an `artefact` are steeper than the `usable` tiles that it has `left`."""
+def steepness(artefact: Array, left: Array, usable: Array) -> float:
+    """The power of an `artefact`'s slopes, over that in the `usable` tiles that it has `left`."""
     some = left[tuple(index[:: index.size // 500 + 1] for index in np.nonzero(usable))]
-    return bool(np.mean(np.diff(artefact) ** 2) >= np.mean(np.diff(some) ** 2))
+    return float(np.mean(np.diff(artefact) ** 2)) / (float(np.mean(np.diff(some) ** 2)) + TINY)
 
 
 def shared_design(plain: Design, readings: Sequence[Reading], *, moving: bool) -> Design:

@@ -62,18 +62,21 @@ def _verdict_sentences(verdicts: Sequence[evaluation.Verdict]) -> list[str]:
         f"The corrected EEG still held {what}{in_runs([x for x in held if x == what], verdicts)}."
         for what in dict.fromkeys(held)
     ]
-    opening = f"By {OURS} estimate of its error, the EEG was"
+    apart = "Apart from that, and by" if sentences else "By"
+    opening = f"{apart} {OURS} estimate of its error, the EEG was"
     if len(verdicts) == 1:
-        return [*sentences, f"{opening} {verdicts[0].usable}."]
+        bad = verdicts[0].bad_channels
+        sentences.append(f"{opening} {replace(verdicts[0], bad_channels=[]).usable}.")
+        return sentences + [f"That leaves out what was marked as bad: {joined(bad)}."] * bool(bad)
     limits = _typically([one.usable_up_to for one in verdicts], " Hz")
     percents = _typically([int(one.usable_percent) for one in verdicts], "%")
     covered = joined(sorted({one.covers for one in verdicts}))
     sentences.append(f"{opening} usable up to {limits}, in {percents} of the {covered}.")
     if holed := [x for x in verdicts if any(low < x.usable_up_to for low, _ in x.lost_bands)]:
         sentences.append(f"Some band below that limit was not usable{in_runs(holed, verdicts)}.")
-    if bad := [one.bad_channels for one in verdicts if one.bad_channels]:
+    if some := [one.bad_channels for one in verdicts if one.bad_channels]:
         sentences.append(
-            f"That leaves out {counts(map(len, bad), 'bad channel')}{in_runs(bad, verdicts)}."
+            f"That leaves out {counts(map(len, some), 'bad channel')}{in_runs(some, verdicts)}."
         )
     return sentences
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ..._core import Array, voltage_picks
-from ..._signal import TINY, band_pass, cut, wiener_gain
+from ..._signal import TINY, band_pass, cut, robust_weights, wiener_gain
 from .._channels import ecg_picks, eeg_picks
 from .._working import read_working_copy
 from ..beats import FEWEST_BEATS, search_heartbeats
@@ -19,10 +19,11 @@ _LONGEST, _SEARCHED = 180.0, 90.0  # seconds: with known beats, and without
 _MOST_CHANNELS = 12  # in which the beats are sought
 _RATE = 100.0  # Hz
 _TOP = 30  # Hz
-_SWINGING = (2.0, 20.0)  # Hz
+_SWINGING = (2.5, 20.0)  # Hz
+_LOUD = 2.5  # times the power of the usual beat
 _QUIET = 0.2  # of the cycle
-_WHOLE = 1.8  # times the swing: the head is never quite at rest between two beats
-_SURE = 6.0  # in power, times the standard error
+_WHOLE = 2.2  # times the swing: the head is never quite at rest between two beats
+_SURE = 4.0  # in power, times the standard error
 
 
 class PulseLeft(NamedTuple):
@@ -112,6 +113,9 @@ def _locked(epochs: Array, interval: float) -> Array:
 def _swings(epochs: Array) -> Array:
     """The cycle's quiet part is chosen in the other half of the beats, or chance would."""
     power = (epochs - epochs.mean(axis=1, keepdims=True)) ** 2
+    # A blink or a spindle in one beat would drown the swing of many.
+    means = power.mean(axis=2, keepdims=True)
+    power *= robust_weights(means, np.median(means, axis=1, keepdims=True), _LOUD)
     shares = np.mean(power / (power.mean(axis=(1, 2), keepdims=True) + TINY), axis=0)
     swings, width = power.mean(axis=2), max(round(_QUIET * epochs.shape[2]), 1)
     for half in (0, 1):

@@ -120,7 +120,7 @@ def test_holes_and_other_channels_stay_and_flags_follow_a_crop(truth):
     data[0, 30_000:31_000] = 0
     raw = rebuilt(truth.raw, data)
     model = ArtefactModel().fit(raw, picks=["E1", "E2"])
-    with warns("at 5.0–5.5 s, in E1: the signal is flat", f"at 24.5–25.5 s, in E1, E2: {JUMPS}"):
+    with warns("at 5.0–5.5 s, in E1: the signal drops out", f"at 24.5–25.5 s, in E1, E2: {JUMPS}"):
         clean = model.apply(raw.crop(10))
     assert_array_equal(clean.get_data()[0, 10_000:11_000], 0)
     assert_array_equal(clean.get_data()[2], data[2, 20_000:])
