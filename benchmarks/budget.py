@@ -75,7 +75,7 @@ def main():
     found = [cells(*draw(seed, reals[seed % len(reals)])) for seed in range(*args.seeds)]
     estimated, true = (np.hstack([one[k] for one in found]) for k in (0, 1))
     print(
-        "| Band (Hz) | Within 3 dB | Too low | Too high | Cells with a larger error | Of those, within 3 dB |"
+        "| Band (Hz) | Within 3 dB | Too low | Too high | Larger errors | Of those, within 3 dB |"
     )
     print("| --- | ---: | ---: | ---: | ---: | ---: |")
     rows = {f"{a}–{b}": k for k, (a, b) in enumerate(found[0][2])} | {"All": slice(None)}

@@ -13,6 +13,7 @@ from ._mne import annotate, of_the_brain
 from ._spans import group_spans, merge_spans
 
 _NAMED = 5  # channels or stretches in a message
+_OTHERS = "The other channels can be used"
 _LEAVE_OUT = "Leave that time out of your analysis, as MNE's epochs do"
 # For each annotation, what it means and what the user can do.
 FLAGS = {
@@ -90,7 +91,7 @@ def flag_faults(raw: mne.io.BaseRaw, faults: Iterable[Fault], *, join: bool) -> 
         for (start, stop), names in spans.items():
             named = [] if None in names else [name for name in raw.ch_names if name in names]
             annotate(raw, start, stop, label, named)
-        warnings.append(on_stretches(found, None if spans else "The other channels can be used"))
+        warnings.append(on_stretches(found, None if spans else _OTHERS))
     return warnings
 
 
@@ -115,7 +116,7 @@ def on_bad_channel(name: str, reason: str, *, is_marked: bool) -> str:
 
 def is_on_flags(warning: str) -> bool:
     """Whether it is one of `on_stretches` or `on_bad_channel`, which a verdict tells again."""
-    return bool(_ON_FLAGS.match(warning))
+    return bool(_ON_FLAGS.match(warning)) and _OTHERS not in warning
 
 
 def in_words(stretches: Sequence[tuple[float, float]]) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -43,18 +43,16 @@ def faulty_channels(
     scanned = np.zeros(int(spans.max()) + 1, bool)
     for start, stop in spans:
         scanned[int(start) : int(np.ceil(stop))] = True
-    touched: dict[str, Array] = defaultdict(lambda: np.zeros_like(scanned))
-    kinds: dict[str, Counter[str]] = defaultdict(Counter)
+    touched: dict[str, dict[str, Array]] = defaultdict(dict)
     for fault in faults:
         if fault.channel is not None:
-            seconds = slice(int(fault.start), int(np.ceil(fault.stop)))
-            touched[fault.channel][seconds] = True
-            kinds[fault.channel][KINDS[fault.label]] += seconds.stop - seconds.start
-    shared = np.sum([touched[name] for name in judges], axis=0) > len(judges) / 2
-    reasons = {}
-    for name, counts in kinds.items():
-        if np.mean((touched[name] & ~shared)[scanned]) > _MUCH_OF_THE_RUN:
-            kind = max(counts, key=lambda kind: counts[kind] * _AS_CAUSE.get(kind, 3))
-            share = np.mean(touched[name][scanned])
+            seconds = touched[fault.channel].setdefault(KINDS[fault.label], np.zeros_like(scanned))
+            seconds[int(fault.start) : int(np.ceil(fault.stop))] = True
+    at_fault = {name: np.any([*own.values()], axis=0) for name, own in touched.items()}
+    shared = sum((at_fault[name] for name in judges if name in at_fault), 0 * scanned)
+    alone, reasons = scanned & (shared <= len(judges) / 2), {}
+    for name, own in touched.items():
+        if (share := np.sum(at_fault[name] & alone) / scanned.sum()) > _MUCH_OF_THE_RUN:
+            kind = max(own, key=lambda kind: np.sum(alone & own[kind]) * _AS_CAUSE.get(kind, 3))
             reasons[name] = f"in {share:.0%} of the seconds, {CAUSES[kind]}"
     return reasons

@@ -153,7 +153,7 @@ def _judge_channels(case: Case, bands: Bands, bad: Sequence[str], grounds: _Grou
     if theirs := [name for name in bad if name not in case.bad_channels]:
         grounds.remarks.append(f"Marked as bad beforehand, and left out here: {', '.join(theirs)}.")
     if weak := [f"{name} is {what}" for name, what in bands.weak_channels.items()]:
-        grounds.add(f"{', '.join(weak)}. Leave these channels out of those bands.")
+        grounds.add(f"{', '.join(weak)}. Leave a channel out of the bands that it lacks.")
 
 
 def _judge_brain(
@@ -185,7 +185,7 @@ def _judge_brain(
         return None
     minutes = sum(np.ptp(scan.gradients) for scan in timing.scans) / 60
     is_restless = count > max(_RESTLESS * minutes, _FEW_MOVEMENTS)
-    often = "once" if count == 1 else f"{count} times"
+    often = {1: "once", 2: "twice"}.get(count, f"{count} times")
     text = f"The head moved abruptly {often}, at {in_words(findings.movements)}."
     if is_restless:
         text += " Put the movements into the fMRI's model." if case.motion else f" {_ADVICE}"

@@ -105,7 +105,7 @@ def complete(
             own = motion._taken.get(name, row)[: row.size]
             row[: own.size] = np.minimum(own, _MOST)
         budget = _adding(budget, "motion_taken", budget.eeg.spectrum * shares / (1 - shares))
-    return _with_loud_leads(budget, np.array(raw.get_channel_types(list(names))) == "eeg")
+    return _with_loud_leads(budget, saved, np.array(raw.get_channel_types(list(names))) == "eeg")
 
 
 def _adding(budget: ErrorBudget, cause: str, spectrum: Array) -> ErrorBudget:
@@ -179,10 +179,10 @@ def _with_movements(budget: ErrorBudget, movements: Sequence[tuple[float, float]
     return replace(budget, eeg=replace(eeg, cells=eeg.cells - cells), errors=errors)
 
 
-def _with_loud_leads(budget: ErrorBudget, is_scalp: Array) -> ErrorBudget:
+def _with_loud_leads(budget: ErrorBudget, saved: Powers, is_scalp: Array) -> ErrorBudget:
     rows, eeg = np.flatnonzero(budget.summarised & is_scalp), budget.eeg
     slow, fast = (
-        eeg.cells[rows, EDGES.index(low) : EDGES.index(high)].sum(axis=1)
+        saved.cells[rows, EDGES.index(low) : EDGES.index(high)].sum(axis=1)
         for low, high in LEAD_BANDS
     )
     if not (loud := rows[far_louder(slow, fast)]).size:

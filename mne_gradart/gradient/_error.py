@@ -36,6 +36,7 @@ _STRONG = 0.01  # in power over the EEG, against the harmonic that stands highes
 _SPREAD = 30.0  # in power: how much more may be left of one harmonic than of the strong ones
 _LOUDER = 2.0  # in power: a result that is so much louder than the recording holds artefact
 _FAST = 20.0  # Hz: below, the pulse and the brain's own rhythms wax and wane by more
+_WEAK = slice(13, 45)  # Hz
 _MODULATED = 1e-3  # of a harmonic's power: the most that vibration and movement leave of it
 _NEGLIGIBLE = 0.02  # of the EEG's power
 _N_USUAL = 400  # windows that show the usual spectrum
@@ -128,8 +129,10 @@ def estimate_error(
         change[:, freqs < trusted_below] = 0
     eeg_cells, left_cells, taken_cells = _cells(power, after, change, residual, eeg)
     eeg_cells[:, unknown] = np.nan
-    # The EEG that has entered the model's waveforms is spread as the EEG is.
-    taken_cells += evidence.variance * (in_bands(eeg) / in_bands(eeg).sum())[:, None]
+    # The priors keep the strong rhythms out of the model's waveforms, but not the weak rest.
+    entered = np.minimum(eeg, np.median(eeg[_WEAK])) + TINY
+    entered /= entered.sum()
+    taken_cells += evidence.variance * in_bands(entered)[:, None]
     sound = counted & ~((share_by_window(eeg_cells, left_cells + taken_cells) > SPOILT) & flagged)
     counted = sound if sound.mean() > 0.25 else counted
     lasting = lasting_spectrum(after[np.flatnonzero(counted)[:: counted.sum() // _N_USUAL + 1]])
@@ -140,7 +143,7 @@ def estimate_error(
     residual = np.max([residual, residual_of(mean), added_noise], axis=0)
     eeg = np.maximum(mean - residual, np.minimum(eeg, 1e-3 * mean)) + TINY
     left, taken = _left_and_taken(after, change, residual, eeg)
-    taken += eeg * min(evidence.variance[counted].mean() / in_bands(eeg).sum(), 1)
+    taken += np.minimum(evidence.variance[counted].mean() * entered, eeg)
     errors = {
         "gradient_left": Powers(left_cells, left),
         "gradient_taken": Powers(taken_cells, taken),
