@@ -228,7 +228,9 @@ class ErrorBudget:
 
     def _up_to(self, hz: float) -> ErrorBudget:
         def cut(powers: Powers) -> Powers:
-            return replace(powers, spectrum=powers.spectrum[:, : int(hz) + 1])
+            spectrum = powers.spectrum[:, : int(hz) + 1]
+            kept = (in_bands(spectrum) + TINY) / (in_bands(powers.spectrum) + TINY)
+            return Powers(powers.cells * kept[..., None].astype(np.float32), spectrum)
 
         return replace(self, eeg=cut(self.eeg), errors={k: cut(x) for k, x in self.errors.items()})
 

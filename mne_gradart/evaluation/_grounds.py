@@ -26,6 +26,7 @@ from ..timing import ScannerTiming, Stimuli, repeating_share
 from ._time import judge_time
 from ._verdict import Verdict
 
+FLAT = 1e-6  # µV²: any electrode's own noise is more
 _ADVICE = "Try correct_motion or --motion."
 _LEAST_PERCENT, _GOOD_PERCENT = 50.0, 95.0
 _MUCH_PULSE = 0.2  # of the power: a quarter of the EEG's own
@@ -48,6 +49,8 @@ class Case:
     is_pulse_removed: bool
     motion: MotionRecord | None = None
     bad_beforehand: Sequence[str] = ()
+    left_out: Sequence[str] = ()  # the channels that were not corrected
+    unasked: Sequence[str] = ()  # those that are not to be judged
 
 
 @dataclass
@@ -70,9 +73,15 @@ def verdict_on(case: Case) -> tuple[Verdict, list[str]]:
         _Grounds(),
         case.corrected.info["bads"],
     )
-    bad = list(dict.fromkeys([*case.bad_channels, *(x for x in budget.ch_names if x in marked)]))
+    eeg = np.array(case.corrected.ch_names)[of_the_brain(case.corrected.info)].tolist()
+    bad = list(
+        dict.fromkeys([*case.bad_channels, *(x for x in marked if x in (*eeg, *budget.ch_names))])
+    )
     judges = np.array(budget.ch_names)[budget.summarised].tolist()
     bands = read_bands(budget, bad)
+    asked = [name for name in eeg if name not in case.unasked]
+    if not {*judges} & {*(asked or judges)} - {*bad}:
+        return _without_eeg(case, bands, bad), []
     share = _pulse_share(budget, bad)
     is_in = (share or 0) > _MUCH_PULSE
     limit = _judge_bands(case, bands, is_in, grounds)
@@ -92,6 +101,7 @@ def verdict_on(case: Case) -> tuple[Verdict, list[str]]:
             "No gradient artefact was corrected here. If another program did that, "
             "evaluate_correction can tell what it left and took."
         )
+    has_signal = np.array(budget.ch_names)[budget.eeg.spectrum.sum(axis=1) > FLAT]
     is_lost = time.usable_percent < _LEAST_PERCENT or bands.usable_up_to < LEAST_HZ
     verdict = Verdict(
         grade="unusable" if is_lost else "check" if grounds.doubts else "good",
@@ -105,12 +115,25 @@ def verdict_on(case: Case) -> tuple[Verdict, list[str]]:
         else list(case.motion.movements if case.motion else ()),
         still_in=["the pulse artefact"] * is_in,
         lost_bands=bands.lost_bands,
-        by_channel=bands.by_channel,
+        by_channel={x: hz for x, hz in bands.by_channel.items() if x in has_signal},
         lost_responses={loss.name: loss.share for loss in findings.losses} if findings else {},
         pulse_share=share,
         covers="scan" if case.timing else "recording",
     )
     return verdict, list(filter(None, [limit, restless]))
+
+
+def _without_eeg(case: Case, bands: Bands, bad: list[str]) -> Verdict:
+    grounds = _Grounds(
+        ["No good EEG channel is left to judge. Check the bad and the picked channels."]
+    )
+    _judge_channels(case, bands, bad, grounds)
+    time = judge_time(case.corrected, case.timing, case.faults, case.corrected.ch_names)
+    reasons, covers = (
+        [*grounds.doubts, *time.told, *grounds.remarks],
+        "scan" if case.timing else "recording",
+    )
+    return Verdict("unusable", 0.0, 0.0, bad, reasons, time.spoilt, covers=covers)
 
 
 def _judge_bands(case: Case, bands: Bands, is_told: bool, grounds: _Grounds) -> str | None:
@@ -152,6 +175,18 @@ def _judge_channels(case: Case, bands: Bands, bad: Sequence[str], grounds: _Grou
         )
     if theirs := [name for name in bad if name not in case.bad_channels]:
         grounds.remarks.append(f"Marked as bad beforehand, and left out here: {', '.join(theirs)}.")
+    unjudged = [x for x in is_eeg if is_eeg[x] and x not in (*judges, *bad, *case.unasked)]
+    if left_out := [name for name in unjudged if name in case.left_out]:
+        grounds.add(
+            "These EEG channels were not picked, and may hold all of the artefact: "
+            f"{', '.join(left_out)}."
+        )
+    if flat := [name for name in unjudged if name not in left_out]:
+        grounds.add(
+            f"These channels are flat: {', '.join(flat)}. Mark them as bad, unless one is the "
+            "reference.",
+            len(flat) > 1,
+        )
     if weak := [f"{name} is {what}" for name, what in bands.weak_channels.items()]:
         grounds.add(f"{', '.join(weak)}. Leave a channel out of the bands that it lacks.")
 
@@ -218,8 +253,8 @@ def _on_pulse(share: float | None, is_removed: bool) -> str:
         return "The pulse artefact was corrected."
     if share > _MUCH_PULSE:
         return (
-            f"The pulse artefact is still in, with {size}. Remove it with correct_pulse, or leave "
-            "out --no-pulse."
+            f"The pulse artefact is still in, with {size}. Remove it with correct_pulse. In the "
+            "commands, leave out --no-pulse, or follow the warning that says why the step failed."
         )
     return f"The pulse artefact was not corrected, and has {size}."
 

@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from .._core import (
+    FLAGS,
     Array,
     Fault,
     flag_faults,
@@ -34,14 +35,14 @@ from ..gradient import Baseline, Findings, GradientRecord
 from ..motion import MotionRecord
 from ..pulse import PulseRecord, pulse_left
 from ..timing import ScannerTiming
-from ._grounds import Case, verdict_on
+from ._grounds import FLAT, Case, verdict_on
 from ._saved import complete, measure_power
+from ._time import bad_stretches
 from ._verdict import Verdict
 
 _REMOVED = 2.0  # times less power in the mean beat than before
 _SOME_PULSE = 0.03  # of the power: less goes unnoticed if it is taken for an error
 _PULSE_BELOW = 40.0  # Hz
-_FLAT = 1e-6  # µV²: any electrode's own noise is more
 _FAR_LOUDER = "it is far louder than the other channels, as a loose lead is"
 
 
@@ -70,7 +71,10 @@ def judge_any(fit: Baseline, corrected: mne.io.BaseRaw, picks: Array, n_jobs: in
     faults = [*faults, *_spoilt(budget)]
     bad = _bad_channels(budget, faults, findings, corrected)
     case = Case(corrected, budget, timing, findings, fit.estimate.stimuli, bad, faults, is_removed)
-    verdict = verdict_on(case)[0]
+    # The user has asked about these channels alone.
+    verdict = verdict_on(replace(case, unasked=[x for x in corrected.ch_names if x not in names]))[
+        0
+    ]
     shaken, still = (vibration_shares(raw, span).sum() for raw in (fit.fitted, corrected))
     if still < shaken / 2 and verdict.usable_up_to < USUAL_HZ:
         verdict.reasons.append(
@@ -99,10 +103,11 @@ def judge_own(
     budget = complete(earlier, corrected, left, moved, n_jobs, pulse, motion)._up_to(top)
     faults = _spoilt(budget) + ([] if gradient else _missing(budget))
     bad = _bad_channels(budget, faults, findings, corrected)
-    warnings = _flag(corrected, faults, bad)
+    warnings = _flag(corrected, faults, bad, bad_stretches(raw))
     stimuli, beforehand = gradient.stimuli if gradient else (), raw.info["bads"]
+    left_out = [x for x in raw.ch_names if x not in gradient.channels] if gradient else []
     case = Case(corrected, budget, timing, findings, stimuli, bad, [], pulse is not None, motion)
-    verdict, said = verdict_on(replace(case, bad_beforehand=beforehand))
+    verdict, said = verdict_on(replace(case, bad_beforehand=beforehand, left_out=left_out))
     return Judged(verdict, budget, [*said, *warnings])
 
 
@@ -117,7 +122,10 @@ def _without_error(
     scans = [to_samples(x.gradients, timing.sfreq) for x in timing.scans] if timing else []
     spans = np.array([(one.start, one.stop) for one in scans] or [(0, raw.n_times)])
     names = [raw.ch_names[pick] for pick in voltage_picks(raw.info)]
-    return measure_power(raw, names, spans, averaging_width(timing), n_jobs)[0]
+    budget = measure_power(raw, names, spans, averaging_width(timing), n_jobs)[0]
+    # A channel without any signal is flat or missing, and has no say.
+    has_signal = budget.eeg.spectrum.sum(axis=1) > FLAT
+    return replace(budget, summarised=budget.summarised & (has_signal | ~has_signal.any()))
 
 
 def _spoilt(budget: ErrorBudget) -> list[Fault]:
@@ -133,7 +141,7 @@ def _missing(budget: ErrorBudget) -> list[Fault]:
     """Where a channel has no signal, in a recording that no gradient step has looked at."""
     faults, samples = [], np.round(budget.times * budget.sfreq).astype(int)
     for name, power in zip(budget.ch_names, budget.eeg.cells.sum(axis=1), strict=True):
-        found = {"missing": np.isnan(power), "flat": power < _FLAT}
+        found = {"missing": np.isnan(power), "flat": power < FLAT}
         if not found["flat"].all():  # as a reference is
             runs = {kind: samples[true_runs(x) - [0, 1]] for kind, x in found.items()}
             faults += as_faults(runs, 0, budget.sfreq, name)
@@ -152,10 +160,25 @@ def _bad_channels(
     return dict.fromkeys(ruined, f"throughout the scan, {CAUSES['residual']}") | bad
 
 
-def _flag(raw: mne.io.BaseRaw, faults: Sequence[Fault], bad: dict[str, str]) -> list[str]:
-    """What no step has flagged yet. Return the warnings."""
+def _flag(
+    raw: mne.io.BaseRaw, faults: Sequence[Fault], bad: dict[str, str], given: Sequence[Fault]
+) -> list[str]:
+    """What no step has flagged yet. Return the warnings. The `given` annotations stay."""
     new = {name: reason for name, reason in bad.items() if name not in raw.info["bads"]}
     raw.info["bads"] = [*raw.info["bads"], *new]
+    # A bad channel's annotations would cost the others' epochs.
+    notes, theirs = raw.annotations, {(one.label, one.channel) for one in given}
+    notes.delete(
+        [
+            number
+            for number, (label, names) in enumerate(
+                zip(notes.description, notes.ch_names, strict=True)
+            )
+            if label in FLAGS
+            and names
+            and all(x in new and (label, x) not in theirs for x in names)
+        ]
+    )
     is_flagged, sfreq = flagged_samples(raw), raw.info["sfreq"]
     faults = [
         one

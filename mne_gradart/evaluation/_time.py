@@ -17,6 +17,7 @@ from .._core import (
     in_words,
     is_bad,
     on_stretches,
+    some_of,
     true_runs,
 )
 from ..faults import KINDS, NO_MEASUREMENT
@@ -80,10 +81,14 @@ def judge_time(
     by_label: dict[str | None, list[Fault]] = defaultdict(list)
     for one in marks:
         by_label[one.label if one.label in FLAGS else None].append(one)
-    theirs = under(by_label.pop(None, [])) & scanned
+    named = dict.fromkeys(one.channel for one in by_label[None])
+    theirs = under(by_label.pop(None)) & scanned
     told = [on_stretches(own) for own in by_label.values()]
     if theirs.any():
-        told.append(f"For {where(theirs)}, the EEG was annotated as bad beforehand.")
+        what = (
+            "the EEG was" if None in named else f"the channels {some_of([*map(str, named)])} were"
+        )
+        told.append(f"For {where(theirs)}, {what} annotated as bad beforehand.")
     if unrecorded:
         told.append(f"For {unrecorded:.3g} s of the BOLD run, no EEG was recorded.")
     spoilt, unmarked, untold = under([*marks, *found]), under(found) & ~under(marks), None

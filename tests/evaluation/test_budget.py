@@ -193,6 +193,40 @@ def test_a_recording_without_the_gradient_step_gets_a_verdict(made):
     assert str(removed).startswith("good: usable up to 100 Hz in 100% of the recording.")
 
 
+@pytest.mark.parametrize("method", ["oma", None])
+def test_flat_channels_are_named(made, method):
+    raw = (made.raw if method else made.without_gradient).copy()
+    raw[1:4] = 0
+    raw.info["bads"] = ["E2"]
+    verdict = run_pipeline(raw, Settings(method=method, pulse="joint")).verdict
+    assert (verdict.grade, verdict.bad_channels) == ("check", ["E2"])
+    assert any("flat: E3, E4." in reason for reason in verdict.reasons)
+    assert list(verdict.by_channel) == ["E1", "E5", "E6", "ECG"]
+
+
+@pytest.mark.parametrize(("picks", "grade"), [(("E1", "E2"), "check"), (("ECG",), "unusable")])
+def test_channels_that_were_not_corrected_are_named(made, picks, grade):
+    verdict = run_pipeline(made.raw, Settings(picks=picks)).verdict
+    assert verdict.grade == grade
+    assert any("not picked" in one and "E3, E4, E5, E6" in one for one in verdict.reasons)
+
+
+def test_the_ecg_does_not_speak_for_eeg_that_is_all_bad(made):
+    raw = made.raw.copy()
+    raw.info["bads"] = raw.ch_names[:6]
+    verdict = run_pipeline(raw, Settings()).verdict
+    assert (verdict.grade, verdict.usable_percent) == ("unusable", 0)
+    assert verdict.reasons[0].startswith("No good EEG channel is left")
+
+
+def test_a_channel_that_is_missing_throughout_costs_no_epoch(made):
+    raw = made.without_gradient.copy()
+    raw[1] = np.nan
+    outcome = run_pipeline(raw, Settings(method=None, pulse="joint"))
+    assert (outcome.verdict.bad_channels, outcome.verdict.usable_percent) == (["E2"], 100)
+    assert outcome.marks == ()
+
+
 def test_the_log_level_changes_no_warning(made):
     found = []
     for level in (logging.ERROR, logging.INFO):
