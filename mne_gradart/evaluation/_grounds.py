@@ -32,7 +32,7 @@ _LEAST_PERCENT, _GOOD_PERCENT = 50.0, 95.0
 _MUCH_PULSE = 0.2  # of the power: a quarter of the EEG's own
 _PULSE_BAND = slice(1, 31)  # Hz
 _RESTLESS, _FEW_MOVEMENTS = 1.0, 2  # abrupt movements a minute, and in all
-_NOTCH = 4.0  # Hz: a narrower hole limits no analysis of bands
+_NOTCH = 4.0  # Hz: above the alpha band, a narrower hole limits no analysis
 _MOST = 0.8  # of the volumes
 _SLOW_WAVE = 5.0  # µV from peak to peak: as much as a small evoked response
 
@@ -151,7 +151,7 @@ def _judge_bands(case: Case, bands: Bands, is_told: bool, grounds: _Grounds) -> 
             f"The EEG is not usable at {bands_in_words(holes)}, mostly because of "
             f"{CAUSES[cause]}. Leave {'that band' if len(holes) == 1 else 'these bands'} out of "
             "your analysis.",
-            any(low < USUAL_HZ and high - low > _NOTCH for low, high in holes),
+            any(low < (USUAL_HZ if high - low > _NOTCH else LEAST_HZ) for low, high in holes),
         )
     ends_by = bands.limited_by and main_cause(budget, (limit, limit + 2 * budget.width))
     if "vibration" in (*by_cause, ends_by):

@@ -22,7 +22,7 @@ _TOP = 30  # Hz
 _SWINGING = (2.5, 20.0)  # Hz
 _LOUD = 2.5  # times the power of the usual beat
 _QUIET = 0.2  # of the cycle
-_WHOLE = 2.2  # times the swing: the head is never quite at rest between two beats
+_WHOLE = 3.0  # times the swing: the head is never quite at rest between two beats
 _SURE = 4.0  # in power, times the standard error
 
 
