@@ -128,7 +128,11 @@ def scores(seed):
     mne.set_log_level("error")
     warnings.simplefilter("ignore", RuntimeWarning)
     raw, truth, pulses, scored = draw(seed)
-    timing, sfreq = find_scanner_timing(raw), raw.info["sfreq"]
+    try:
+        timing, sfreq = find_scanner_timing(raw), raw.info["sfreq"]
+    except ValueError as error:
+        print(f"Seed {seed} is left out: {error}")
+        return None
     filters = [signal.butter(4, band, "bandpass", fs=sfreq, output="sos") for band in BANDS]
     wanted = [signal.sosfiltfilt(sos, truth)[:, scored].var(axis=1) for sos in filters]
     found = []
@@ -146,7 +150,8 @@ def main():
     parser.add_argument("seeds", type=int, nargs=2)
     parser.add_argument("--n-jobs", type=int, default=1)
     args = parser.parse_args()
-    found = np.array(Parallel(args.n_jobs)(map(delayed(scores), range(*args.seeds))))
+    every = Parallel(args.n_jobs)(map(delayed(scores), range(*args.seeds)))
+    found = np.array([one for one in every if one])
     whole = found[:, 0]
     print("With all: {:.1f} / {:.1f} dB on average.".format(*whole[:, :2].mean(axis=0)), end=" ")
     print(
