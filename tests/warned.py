@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 
-SPOILT = "s, in .*: much artefact is left or much EEG was removed"
+SPOILT = ", in .*: much artefact is left or much EEG was removed"
 DROPOUT = "the signal drops out"
 JUMPS = "the signal jumps where the scanner starts or stops"
 UNTIMED = "the artefact follows no timing"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from mne_gradart._core import Items, bullets, paragraph, parse_json, table, templates
 from mne_gradart.pipeline import Outcome, add_run
@@ -52,6 +52,11 @@ def write_participant_report(output: Output, runs: Sequence[Run]) -> Path:
         rows = [run_row(output, run) for run in runs]
         for run, row in zip(runs, rows, strict=True):
             section = _stored_section(output, run, load_status(output, run))
+            # A finding stands once on the page.
+            shown = "".join(item["html"] for item in section) * (row["status"] == "corrected")
+            row["notes"] = [
+                x for x in row["notes"] if escape(x.removeprefix("Warning: ")) not in shown
+            ]
             row.update(standing=standing(row), address=f"#run-{quote(run.name)}", section=section)
         group = output.summary("group", "report.html")
         text = page_text(

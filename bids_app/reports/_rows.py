@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mne_gradart._core import some_of
 from mne_gradart.pipeline import Settings, beyond_the_verdict
 from mne_gradart.provenance import read_provenance
 
@@ -114,7 +115,9 @@ def _facts(provenance: Mapping[str, Any]) -> Row:
         }
     if verdict := provenance.get("verdict"):
         share, n_channels = verdict.get("pulse_share"), len(verdict.get("by_channel", ()))
-        others = beyond_the_verdict(provenance["warnings"], verdict["reasons"])
+        warned = beyond_the_verdict(provenance["warnings"], verdict["reasons"])
+        others = [text for text in warned if " was skipped in " not in text]
+        others += _skipped_steps(gradient["chosen"]) if gradient else []
         holes = [
             band for band in verdict.get("lost_bands", ()) if band[0] < verdict["usable_up_to"]
         ]
@@ -135,6 +138,18 @@ def _facts(provenance: Mapping[str, Any]) -> Row:
     if is_superseded(provenance):
         facts["notes"] = [_SUPERSEDED, *facts["notes"]]
     return facts
+
+
+def _skipped_steps(chosen: Sequence[Mapping[str, Any]]) -> list[str]:
+    channels: dict[tuple[str, str], list[str]] = {}
+    for name, steps in (item for by_channel in chosen for item in by_channel.items()):
+        for step, found in steps.items():
+            if "skipped" in found:
+                channels.setdefault((step, found["skipped"]), []).append(name)
+    return [
+        f"{step} was skipped in {some_of(list(dict.fromkeys(names)))}: {why}"
+        for (step, why), names in channels.items()
+    ]
 
 
 def standing(row: Row) -> str:

@@ -52,6 +52,7 @@ FLAGS = {
         "the heartbeats are uncertain",
         "Check them there, and correct again with your own beats",
     ),
+    "BAD_pulse_dropout": ("a dropout has cut a heartbeat, whose artefact may be left", _LEAVE_OUT),
     "BAD_pulse_no_beats": (
         "there are no heartbeats to correct by",
         f"{_LEAVE_OUT}, or correct again with your own beats",

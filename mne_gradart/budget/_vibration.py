@@ -19,6 +19,7 @@ from ._windows import power_by_window
 _BETA = slice(15, 31)  # Hz: above it, the EEG grows no louder
 _FALL = 0.6  # of its power there: an octave higher, it has less even with some muscle
 _HIGHEST = 200  # Hz
+_LINE = 7  # Hz: a line is narrower, with its flanks
 _REACH = 10  # Hz to each side of a peak
 _RAISED = 3.0  # times the level: muscle may raise it by less
 _SKIRT = 1e-3  # of a strong line's power, which the window spreads beside it
@@ -39,7 +40,7 @@ def lasting_spectrum(power: Array) -> Array:
     return power[order[: max(round(_CALM * len(order)), _FEWEST_WINDOWS)]].mean(axis=0)
 
 
-def _excess(lasting: Array, voters: Array) -> Array:
+def _excess(lasting: Array, voters: Array, spacing: float | None = None) -> Array:
     """Each channel's vibration over its EEG, where the median of the `voters` has some."""
     shares, usual = np.zeros_like(lasting), lasting[:, : _HIGHEST + 1] + TINY
     if (n_bins := usual.shape[1]) <= _BETA.stop or not voters.any():
@@ -55,14 +56,23 @@ def _excess(lasting: Array, voters: Array) -> Array:
     humps = scipy.ndimage.binary_propagation(
         is_plain & (raised > _RAISED), mask=(raised > np.sqrt(_RAISED)) & (freqs >= _BETA.stop)
     )
+    if spacing is not None:
+        seeds = scipy.ndimage.binary_erosion(humps, np.ones(_LINE)) | ((freqs + 1) % spacing <= 2)
+        humps = scipy.ndimage.binary_propagation(humps & seeds, mask=humps)
     shares[:, :n_bins] = np.maximum(usual / level - 1, 0) * (is_plain & humps)
     return shares
 
 
-def with_vibration(budget: ErrorBudget, lasting: Array, lowpass: float) -> ErrorBudget:
-    """The budget with what of its EEG is vibration, by each channel's `lasting_spectrum`."""
+def with_vibration(
+    budget: ErrorBudget, lasting: Array, lowpass: float, spacing: float | None = None
+) -> ErrorBudget:
+    """The budget with what of its EEG is vibration, by each channel's `lasting_spectrum`.
+
+    With the `spacing` of the slice harmonics, lines between those are left out. They may be a
+    steady response, which only a verdict has room to say.
+    """
     shares, top = np.zeros_like(lasting), int(lowpass) + 1
-    shares[:, :top] = _excess(lasting[:, :top], budget.summarised)
+    shares[:, :top] = _excess(lasting[:, :top], budget.summarised, spacing)
     eeg = budget.eeg
     left = budget.by_hertz(["gradient_left"]) * eeg.spectrum
     # What the harmonics hold is counted already.

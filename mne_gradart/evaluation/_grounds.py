@@ -159,7 +159,9 @@ def _judge_bands(case: Case, bands: Bands, is_told: bool, grounds: _Grounds) -> 
         grounds.add(
             f"Vibration or interference is still in, with up to {shaken.max():.0f} times the "
             f"EEG's power at {shaken.argmax()} Hz. {'' if case.motion else f'{_ADVICE} '}Where it "
-            "comes from the helium pump or the fan, record with these off.",
+            "comes from the helium pump or the fan, record with these off."
+            + " A steady response of the brain would look the same."
+            * (ends_by != "vibration"),
             bool(sentence),
         )
     return sentence

@@ -161,7 +161,9 @@ def _cells(power: Array, after: Array, change: Array, residual: Array, eeg: Arra
     kept = np.clip(after[:, usual] - eeg[usual], 0, residual[:, usual])
     for whole, bins in ((left, fine[0] + kept), (taken, fine[1])):
         whole[:, :N_USUAL_BANDS] = in_bands(bins)[:, :N_USUAL_BANDS]
-    return [x.T for x in (in_bands(power) - in_bands(residual), left, taken)]
+    # The residual has taken the EEG's own waxing with it.
+    own = np.maximum(in_bands(power - residual), np.minimum(in_bands(power), in_bands(eeg)))
+    return [x.T for x in (own, left, taken)]
 
 
 def _left_and_taken(after: Array, change: Array, residual: Array, eeg: Array) -> tuple[Array, ...]:

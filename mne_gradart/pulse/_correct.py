@@ -29,7 +29,7 @@ from .._core import (
 )
 from ._base import PulseMethod
 from ._channels import type_sensors
-from ._faults import as_faults, unusable_samples, without_dropouts
+from ._faults import as_faults, unusable_samples, without_beats
 from ._operators import SpatialOperators
 from ._problem import read_problem
 from ._record import PulseRecord
@@ -196,9 +196,7 @@ def correct_after_snapshot(
             found = checked_heartbeats(raw, found.beats, found.source, *search)
         notes += found.notes
         gaps = beatless_stretches(found.beats, last_time(raw), problem.eeg.breaks)
-        faults += as_faults("unsure", found.doubtful) + as_faults(
-            "no_beats", without_dropouts(gaps, problem)
-        )
+        faults += as_faults("unsure", found.doubtful) + without_beats(gaps, problem)
     times = found.beats
     # The estimate takes one thread, so another can make the copy meanwhile.
     tasks = [partial(problem.estimate, times), raw.copy if copy else lambda: raw]

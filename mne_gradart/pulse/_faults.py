@@ -7,10 +7,10 @@ from collections.abc import Iterable
 import mne
 import numpy as np
 
-from .._core import Array, Fault, covered, flagged_samples, merge_spans, true_runs
+from .._core import Array, Fault, flagged_samples, merge_spans, true_runs
 from ._problem import Problem
 
-_BESIDE = 1.5  # seconds beside a dropout, in which the last beat or the first may lie
+_BESIDE = 2.0  # seconds beside a dropout, in which the last beat or the first may lie
 _JOIN = 0.5  # seconds: unusable stretches closer than this share an annotation
 
 
@@ -20,13 +20,15 @@ def as_faults(
     return [Fault(f"BAD_pulse_{kind}", *span, channel) for span in stretches]
 
 
-def without_dropouts(
-    stretches: Iterable[tuple[float, float]], problem: Problem
-) -> list[tuple[float, float]]:
-    """Those in which there is EEG. A dropout has no heartbeats either, but is told as such."""
-    eeg = problem.eeg.signals
-    runs = true_runs(covered(np.array([*stretches]) * eeg.rate, eeg.valid.size) & eeg.valid)
-    return [(start, stop) for start, stop in (runs / eeg.rate).tolist() if stop - start > _BESIDE]
+def without_beats(stretches: Iterable[tuple[float, float]], problem: Problem) -> list[Fault]:
+    """Where the EEG itself drops out, that is the cause, and only its edges are told here."""
+    eeg, faults = problem.eeg.signals, []
+    for start, stop in stretches:
+        runs = (true_runs(eeg.valid) / eeg.rate).clip(start, stop).tolist()
+        for span in ((a, b) for a, b in runs if b > a):
+            is_edge = span != (start, stop) and span[1] - span[0] < _BESIDE
+            faults += as_faults("dropout" if is_edge else "no_beats", [span])
+    return faults
 
 
 def unusable_samples(raw: mne.io.BaseRaw, problem: Problem) -> list[Fault]:

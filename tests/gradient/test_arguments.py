@@ -118,10 +118,11 @@ def test_cleanups_run_in_the_order_given(truth):
     assert 0 < np.std(forward.get_data() - backward.get_data()) < 5e-6
 
 
-def test_progress_and_choices_are_shown(truth, capsys):
+def test_progress_is_shown_on_a_terminal(truth, capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     with mne.utils.catch_logging() as log:
         correct_gradient(truth.raw, verbose="info")
-    assert "oma n_cascades" in log.getvalue()
+    assert "Removed the gradient artefact from 3 channels." in log.getvalue()
     assert "3/3" in capsys.readouterr().err
     correct_gradient(truth.raw, verbose="warning")
     assert capsys.readouterr().err == ""

@@ -127,14 +127,13 @@ def test_an_offset_that_lasts_for_less_than_the_scan(plain, seed):
 
 
 @pytest.mark.parametrize("time_constant", [0.5, 3, 10])
-def test_a_step_in_an_ecg_at_the_start_is_removed_and_flagged(time_constant):
+def test_a_step_in_an_ecg_at_the_start_is_removed_and_told(time_constant):
     truth = small(n_volumes=40, pulse=True, rest=5)
     data, row = truth.raw.get_data(), truth.raw.ch_names.index("ECG")
     data[row] += 6e-3 * step(truth.raw.times, 5, time_constant)
-    with pytest.warns(RuntimeWarning, match="in ECG: the signal jumps"):
+    with pytest.warns(RuntimeWarning, match="at 4.5–5.5 s, in ECG: the signal jumps"):
         clean = correct_gradient(rebuilt(truth.raw, data))
-    (flag,) = clean.annotations
-    assert (flag["onset"], flag["duration"]) == pytest.approx((4.5, 1), abs=0.05)
+    assert len(clean.annotations) == 0
     assert np.abs(clean.get_data() - truth.without_gradient.get_data())[row, 11_000:].max() < 1e-3
 
 

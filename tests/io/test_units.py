@@ -7,7 +7,7 @@ import pytest
 from edits import small
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import loadmat, savemat
-from warned import SPOILT, marked_bad, warns
+from warned import marked_bad, warns
 
 from mne_gradart import correct_gradient, correct_pulse, find_scanner_timing
 from mne_gradart._core import other_unit
@@ -89,9 +89,7 @@ def test_a_belt_that_passes_for_eeg_steers_no_other_channel(n_channels, scale):
     extra = mne.io.RawArray(belt, mne.create_info(["B"], 2000, "eeg"))
     both = raw.copy().add_channels([extra], force_update_info=True)
     assert find_scanner_timing(both).scans == find_scanner_timing(raw).scans
-    # Beside a single channel, nothing tells which of the two is at fault.
-    told = [marked_bad("B")] if n_channels > 1 else ["No frequency band", f"in B: .*{SPOILT}"]
-    with warns(*told):
+    with warns(marked_bad("B")):
         clean = correct_gradient(both)
     change = clean.get_data()[:-1] - correct_gradient(raw).get_data()
     assert change.std() < 1e-8

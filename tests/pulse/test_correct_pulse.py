@@ -101,7 +101,7 @@ def test_missing_samples_do_not_spread(raw, sim, score, method):
     whole = correct_pulse(raw, method, beats=sim.beats)
     raw["E1", 2500:5000] = np.nan
     raw[:8, 7500:7750] = np.nan
-    with pytest.warns(RuntimeWarning, match="missing or clipped"):
+    with pytest.warns(RuntimeWarning, match="samples drop out"):
         result = correct_pulse(raw, method, beats=sim.beats)
     assert np.array_equal(np.isnan(result.get_data()), np.isnan(raw.get_data()))
     assert (10, 10, ("E1",)) in spans(result, "BAD_pulse_no_signal")
@@ -124,7 +124,7 @@ def test_clipped_and_dead_stretches_stay_and_are_marked(raw, sim):
     raw["E2", 5000:5500] = raw.get_data("E2").mean()
     raw["E3"] = np.nan
     raw.info["bads"] = ["E3"]
-    with pytest.warns(RuntimeWarning, match="missing or clipped") as caught:
+    with pytest.warns(RuntimeWarning, match="samples drop out") as caught:
         result = correct_pulse(raw, beats=sim.beats)
     (warning,) = caught
     assert "in E1, E2, E3: " in str(warning.message)

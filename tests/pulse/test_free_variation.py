@@ -107,7 +107,7 @@ def test_a_long_pause_misleads_nothing(swaying, variation, gain, seconds):
     raw, times = made.without_gradient.copy(), made.brain.times
     raw.annotations.append(20, seconds, "BAD_ACQ_SKIP")
     raw[:, 20 * 250 : (20 + seconds) * 250] = 0
-    with warns("samples drop out"):
+    with warns("samples drop out", "a dropout has cut a heartbeat"):
         results = [correct_pulse(raw, one) for one in ("joint", IN_TIME)]
     span = (times < 18) | (times > 22 + seconds)
     on, off = (fidelity(x, made.brain, BAND, span, "eeg") for x in results)

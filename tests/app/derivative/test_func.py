@@ -94,10 +94,11 @@ def test_nilearn_finds_the_planted_effects(tmp_path, monkeypatch, require):
     add_image(root, bold)
     assert app(root, out, "--pulse", "--resample", "250") == 0
 
+    table = read_tsv(func(out, "timeseries.tsv"))
     model = FirstLevelModel(t_r=1.0, mask_img=False).fit(
         root / f"sub-01/func/{NAME}_bold.nii.gz",
         events=func(out, "events.tsv"),
-        confounds=func(out, "timeseries.tsv"),
+        confounds=table.fillna(table.mean()),
     )
     design, scores = model.design_matrices_[0], model.compute_contrast("spike").get_fdata().ravel()
     assert np.linalg.matrix_rank(design) == design.shape[1]
