@@ -111,7 +111,8 @@ def test_tables_for_the_fmri_without_a_study(scan):
 def test_the_motion_page():
     made = small(sfreq=1000, n_channels=24, n_volumes=50, vibration=2e-5, pulse=True)
     names = {"raw": made.raw}
-    exec(blocks("docs/motion.md", "python")[0], names)
+    with pytest.warns(RuntimeWarning, match="artefact is left throughout the scan"):
+        exec(blocks("docs/motion.md", "python")[0], names)
     plt.close("all")
     assert fidelity(names["clean"], made.brain, (30, 100), made.scan, "eeg") > 4
 

@@ -28,6 +28,7 @@ CAUSES = {
     "motion_taken": "EEG that the motion step took",
     "lead_noise": "the noise of a poor lead",
 }
+_SKEW = 1.1  # the mean of a second's power over its median
 _UNDER_EVENT = 0.02  # of a far larger event's power, such as a depth spike's, counts as the EEG's
 
 
@@ -241,7 +242,8 @@ _FORMAT = ArchiveFormat("ErrorBudget.save", 1, "budget", "parts", (ErrorBudget, 
 def share_by_window(eeg: Array, error: Array) -> Array:
     """From cells, the `error` in the usual bands over what the `eeg` usually has there."""
     eeg, error = (x[..., :N_USUAL_BANDS, :].sum(axis=-2) for x in (eeg, error))
-    return error / (np.maximum(median(eeg, axis=-1)[..., None], _UNDER_EVENT * eeg) + TINY)
+    usual = _SKEW * median(eeg, axis=-1)[..., None]
+    return error / (np.maximum(usual, _UNDER_EVENT * eeg) + TINY)
 
 
 def read_error_budget(fname: str | os.PathLike[str]) -> ErrorBudget:

@@ -11,7 +11,7 @@ import mne
 import numpy as np
 import scipy
 
-from .._core import Array, good_eeg, to_samples, voltage_picks
+from .._core import Array, good_eeg, to_samples, true_runs, voltage_picks
 from .._signal import TINY, bridge
 from ._budget import ErrorBudget, Powers
 from ._windows import power_by_window
@@ -19,10 +19,10 @@ from ._windows import power_by_window
 _BETA = slice(15, 31)  # Hz: above it, the EEG grows no louder
 _FALL = 0.6  # of its power there: an octave higher, it has less even with some muscle
 _HIGHEST = 200  # Hz
-_LINE = 7  # Hz: a line is narrower, with its flanks
+_LINE, _MANY = 7, 4  # a steady response has narrower peaks in Hz, and fewer
 _REACH = 10  # Hz to each side of a peak
 _RAISED = 3.0  # times the level: muscle may raise it by less
-_SKIRT = 1e-3  # of a strong line's power, which the window spreads beside it
+_SKIRT = 0.3  # of a line's power, over the distance's fourth power: the window spreads less
 _MAINS = (50, 60)  # Hz
 _CALM, _FEWEST_WINDOWS = 0.1, 20  # the share of the windows that show what lasts
 _VARIES = 2.0  # times its power in those: the most that vibration has on average
@@ -36,11 +36,11 @@ def is_near_the_mains(freqs: Array, width: float) -> Array:
 
 def lasting_spectrum(power: Array) -> Array:
     """The mean over those windows, the rows of `power`, that are calmest above the beta band."""
-    order = np.argsort(power[:, _BETA.stop : _HIGHEST].sum(axis=1))
+    order = np.argsort(np.log(power[:, _BETA.stop : _HIGHEST] + TINY).sum(axis=1))
     return power[order[: max(round(_CALM * len(order)), _FEWEST_WINDOWS)]].mean(axis=0)
 
 
-def _excess(lasting: Array, voters: Array, spacing: float | None = None) -> Array:
+def _excess(lasting: Array, voters: Array, narrowest: int = 1) -> Array:
     """Each channel's vibration over its EEG, where the median of the `voters` has some."""
     shares, usual = np.zeros_like(lasting), lasting[:, : _HIGHEST + 1] + TINY
     if (n_bins := usual.shape[1]) <= _BETA.stop or not voters.any():
@@ -49,30 +49,29 @@ def _excess(lasting: Array, voters: Array, spacing: float | None = None) -> Arra
     freqs = np.arange(n_bins)
     local = scipy.ndimage.median_filter(usual, (1, 2 * _REACH + 1), mode="nearest")
     level = np.minimum(local, beta * np.interp(freqs, (_BETA.stop, 2 * _BETA.stop), (1, _FALL)))
-    level = np.maximum(level, _SKIRT * scipy.ndimage.maximum_filter1d(usual, _REACH + 1))
+    away = np.abs(freqs[:, None] - freqs)
+    level = np.maximum(level, usual @ (_SKIRT * (away > 2) / np.maximum(away, 1.0) ** 4))
     raised = np.median((usual / level)[voters], axis=0)
     is_plain = ~is_near_the_mains(freqs, 2) & (freqs >= _BETA.stop)
     # A hump's flanks belong to it, also beyond the mains.
     humps = scipy.ndimage.binary_propagation(
         is_plain & (raised > _RAISED), mask=(raised > np.sqrt(_RAISED)) & (freqs >= _BETA.stop)
     )
-    if spacing is not None:
-        seeds = scipy.ndimage.binary_erosion(humps, np.ones(_LINE)) | ((freqs + 1) % spacing <= 2)
-        humps = scipy.ndimage.binary_propagation(humps & seeds, mask=humps)
+    if len(true_runs(humps)) < _MANY:
+        humps = scipy.ndimage.binary_opening(humps, np.ones(narrowest))
     shares[:, :n_bins] = np.maximum(usual / level - 1, 0) * (is_plain & humps)
     return shares
 
 
 def with_vibration(
-    budget: ErrorBudget, lasting: Array, lowpass: float, spacing: float | None = None
+    budget: ErrorBudget, lasting: Array, lowpass: float, *, lines: bool = True
 ) -> ErrorBudget:
     """The budget with what of its EEG is vibration, by each channel's `lasting_spectrum`.
 
-    With the `spacing` of the slice harmonics, lines between those are left out. They may be a
-    steady response, which only a verdict has room to say.
+    A few narrow `lines` may be a steady response, which only a verdict has room to say.
     """
     shares, top = np.zeros_like(lasting), int(lowpass) + 1
-    shares[:, :top] = _excess(lasting[:, :top], budget.summarised, spacing)
+    shares[:, :top] = _excess(lasting[:, :top], budget.summarised, 1 if lines else _LINE)
     eeg = budget.eeg
     left = budget.by_hertz(["gradient_left"]) * eeg.spectrum
     # What the harmonics hold is counted already.

@@ -71,7 +71,9 @@ class Verdict:
     @property
     def usable(self) -> str:
         """The band, the time and the channels that can be used, as a phrase."""
-        holes = [band for band in self.lost_bands if band[0] < self.usable_up_to]
+        # What is still in, and spoils all of the band, is told before it.
+        top = self.usable_up_to
+        holes = [x for x in self.lost_bands if x[0] < top and (x[1] < top or not self.still_in)]
         usable = (
             f"usable up to {self.usable_up_to:g} Hz"
             + (f", except at {bands_in_words(holes)}," if holes else "")

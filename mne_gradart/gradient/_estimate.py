@@ -57,10 +57,9 @@ class Estimate:
         """
         timing, faults = self.layout.timing, list(self.faults if faults is None else faults)
         spans = np.array([(scan.span.start, scan.span.stop) for scan in self.layout.scans])
-        spacing = max(self.layout.scans, key=lambda scan: scan.grid.n_times).grid.slice_frequency
         grid = timing.sfreq, spans, averaging_width(timing)
         budget = with_vibration(
-            *ErrorBudget.gather(errors, self.judges, *grid), self.lowpass, spacing
+            *ErrorBudget.gather(errors, self.judges, *grid), self.lowpass, lines=False
         )
         faults += spoilt_seconds(budget, OF_THE_GRADIENTS, "residual")
         bad = faulty_channels(faults, budget, self.judges)

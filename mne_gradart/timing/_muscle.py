@@ -20,4 +20,5 @@ def is_like_muscle(slopes: Array, sfreq: float) -> bool:
     later = alike[: slopes.shape[1]][round(_LAGS[0] * sfreq) : round(_LAGS[1] * sfreq)]
     power = np.sort(np.sum(slopes**2, axis=0))[::-1]
     peaks = power[: int(_BRIEF * power.size) + 1].sum() / (power.sum() + TINY)
-    return bool(later.max(initial=0) < _REPEATS * alike[0] and peaks < _MOST)
+    is_lasting = slopes.shape[1] > _LAGS[1] * sfreq
+    return bool(later.max(initial=0) < _REPEATS * alike[0] and peaks < _MOST and is_lasting)

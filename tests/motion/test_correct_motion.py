@@ -172,7 +172,7 @@ def test_a_pump_is_no_scanner(shaken, sfreq, size, seed):
         find_scanner_timing(made.without_gradient)
 
 
-@pytest.mark.filterwarnings("ignore:Above .* Hz, artefact is left")
+@pytest.mark.filterwarnings("ignore:(Above|At) .* Hz, artefact is left")
 def test_a_pump_in_a_long_rest_is_no_second_scan(shaken):
     made = shaken(sfreq=2000, n_channels=4, n_slices=32, n_volumes=15, pump=5e-5, rest=30)
     timing = find_scanner_timing(made.raw)

@@ -25,6 +25,7 @@ from ._terms import ScanFit, Term
 _LEVEL = 0.005  # of the artefact's size: the radio pulses give it about this much of a mean
 _LOCKED, _WAVE = 2.5, 10.0  # times the EEG that a slot's mean holds: in any shape, and in the level
 _WITH_LULLS = 1000.0  # Hz: the least sampling rate that shows them sharply
+_SELDOM = 0.1  # of a regressor: if the volumes repeat less of it, it holds no response
 _N_REFITS = 2
 
 
@@ -141,12 +142,15 @@ def _shrink_slices(
         design.is_aliased or slow_aliases(regression, shifted, design) > LARGEST_RESPONSE**2
     )
     has_lulls = design.split.edge >= SLOW and design.tiles.sfreq >= _WITH_LULLS and not is_aliased
-    is_open = np.isin(np.arange(len(measured)), range(1, n_lags)) & (may_respond and has_lulls)
+    is_lag = np.isin(np.arange(len(measured)), range(1, n_lags))
+    is_open = is_lag & (may_respond and has_lulls)
+    is_sure = is_lag & (noise.repeated < _SELDOM) | (is_aliased and design.is_lagged)
+    is_sure[0] = True
     waveforms, variance = shrink(
         *design.split(measured - shifted),
         noise._replace(repeated=noise.repeated * is_open),
         design.split,
-        is_sure=(np.arange(len(measured)) == 0) | (is_aliased and design.is_lagged),
+        is_sure=is_sure,
     )
     return waveforms + shifted, variance
 

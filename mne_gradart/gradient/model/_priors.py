@@ -22,7 +22,7 @@ _NEIGHBOURS = 11
 _LULL = 0.005  # seconds over which the bursts' power is averaged
 _PER_SHAPE = 2.0  # independent samples of the lulls
 _N_ROUNDS = 4
-_FAR_OFF = 4.0  # times the noise, in power: the most by which a measurement can surprise
+_FAR_OFF = 16.0  # times the noise, in power: the most by which a measurement can surprise
 
 
 class Noise(NamedTuple):

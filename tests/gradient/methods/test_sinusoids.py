@@ -55,5 +55,4 @@ def test_auto_removes_the_modulation(gap):
         return fidelity(corrected, truth.without_gradient, HIGH, truth.scan)
 
     with warns(BAND_LEFT):
-        none = score(OMA(None, 1, None))
-    assert none + 2 < score("sinusoids")
+        assert score(OMA(None, 1, None)) + 2 < score("sinusoids")

@@ -5,7 +5,7 @@ import pytest
 from edits import rebuilt, small
 from numpy.testing import assert_allclose
 from truth import HIGH, fidelity
-from warned import BAND_LEFT, BAND_REMOVED, SPOILT, marked_bad, warns
+from warned import BAND_LEFT, BAND_REMOVED, SPOILT, warns
 
 from mne_gradart import AAS, FASTR, OMA, correct_gradient, correct_gradient_with_record
 from mne_gradart._signal import Epochs
@@ -91,7 +91,7 @@ def test_fastr_options(still):
 
 def test_short_scan_caps_the_rank():
     truth = small(n_volumes=7)
-    with warns(marked_bad("E1"), SPOILT):
+    with warns(BAND_REMOVED, SPOILT):
         _, record = correct_gradient_with_record(truth.raw, FASTR(per="volume", n_components=20))
     assert 1 <= max(record.chosen[0]["E1"]["fastr"]["n_components"]) <= 3
 
