@@ -28,6 +28,7 @@ from .model import (
 _PAUSE = 0.3  # seconds without gradients that do not end a stretch of scanning
 _SHORTEST = 4.0  # seconds that can show how the EEG is
 _SHARED_STEP = 4.0  # deviations, in the median channel
+_N_PATTERNS = 4  # among which that of the radio pulses is expected
 _UNEVEN = 0.15  # of an offset: the slices' radio pulses differ, and give it such a wave
 
 
@@ -38,6 +39,7 @@ class _Volumes(NamedTuple):
     period: float
     span: slice
     pauses: Array  # the share of each block of the span that no slice covers
+    drives: Array  # the rest of each block, and that times the patterns of the slices
     has_busy_pauses: bool
 
 
@@ -88,7 +90,10 @@ def fit_slow(
 
     def measure(channel: int) -> tuple[Steps, list[tuple[_Volumes, Wave]], Trace]:
         trace, scans = traces[channel], stretch.scans.values()
-        fits = (fit_wave(trace, one.onsets, one.period, one.span, stretch.trust) for one in scans)
+        fits = (
+            fit_wave(trace, one.onsets, one.period, one.span, stretch.trust, one.drives)
+            for one in scans
+        )
         waves = [(scan, wave) for scan, wave in zip(scans, fits, strict=True) if wave and wave.size]
         steady = replace(trace, y=trace.y - sum(wave.course for _, wave in waves))
         return steady.steps(activity.moments), waves, steady
@@ -170,11 +175,14 @@ def _stretch(
         ends.append(last := first + tiles.n_times + tiles.last_pause * (not design.has_busy_pauses))
         span = slice(*np.clip([round(first / block), round(last / block)], 0, size).tolist())
         pauses = 1 - _shares(np.c_[starts, stops].ravel() + first, size, block)[span]
+        middles = (np.arange(span.start, span.stop) + 0.5) * block - first
+        slots = np.nonzero(tiles.slices)[1][(np.searchsorted(starts, middles) - 1).clip(0)]
+        drives = (1 - pauses) * np.c_[np.ones(slots.size), design.patterns[slots, :_N_PATTERNS]].T
         # A row of tiles is a whole cycle of the gradients, but the radio pulses repeat every TR.
         firsts = np.flatnonzero(tiles.is_slice)[:: tiles.is_slice.sum() // cycle]
         onsets = (tiles.starts[:, firsts].ravel() + first) / block
         period = float(np.median(np.diff(onsets))) if len(onsets) > 1 else 0.0
-        volumes[number] = _Volumes(onsets, period, span, pauses, design.has_busy_pauses)
+        volumes[number] = _Volumes(onsets, period, span, pauses, drives, design.has_busy_pauses)
         expected |= covered((responses + first) / block, size)
     whole, margin = np.array([min(ends), max(ends)]), 2 * NEAR * tiles.sfreq / block
     playing, (start, stop) = _shares(whole, size, block), np.clip(whole / block, 0, size)

@@ -18,7 +18,7 @@ from ..._signal import TINY
 from ._priors import SIGNIFICANT
 from ._trace import NEAR, Steps, Trace
 
-_RISES = np.array([0.006, 0.017, 0.05, 0.15])  # seconds: together they make up any step's edge
+RISES = np.array([0.006, 0.017, 0.05, 0.15])  # seconds: together they make up any step's edge
 _DECAYS = (0.005, 4.0)  # per second: from a DC amplifier, which counts as the first, to 0.6 Hz
 _USUAL_DECAY = 0.1  # that of most amplifiers that have one
 _SMALLEST = 2e-5  # volts
@@ -104,7 +104,7 @@ def fit_offset(trace: Trace, activity: Activity, pair: Array, share: float) -> O
 
 def explains(wave: Array, pauses: Array, rate: float) -> bool:
     """Whether an offset that falls in the `pauses` makes up most of a `wave` of the volumes."""
-    rates = np.r_[0, 1 / _RISES[1:] / rate]
+    rates = np.r_[0, 1 / RISES[1:] / rate]
     shapes = np.array([_decayed(pauses, one) for one in rates]).T
     shapes -= shapes.mean(axis=0)
     explained = shapes @ np.linalg.lstsq(shapes, wave, rcond=None)[0]
@@ -120,7 +120,7 @@ def _fit(trace: Trace, drives: Array, ends: Array) -> tuple[Array, Array, Array]
     """The offset that follows the `drives`, its variance, and its size for each."""
     weights, white = trace.is_white, trace.whitened(drives)
     target, count = weights * trace.whitened(trace.y), len(drives)
-    rises = np.vstack([_decayed(white, 1 / rise / trace.rate) for rise in _RISES]) * weights
+    rises = np.vstack([_decayed(white, 1 / rise / trace.rate) for rise in RISES]) * weights
     # The size must not hang on the very ends, where the scan's own artefact is uncertain.
     reach = round(_UNSURE * trace.rate)
     rows = np.unique(
@@ -155,6 +155,6 @@ def _fit(trace: Trace, drives: Array, ends: Array) -> tuple[Array, Array, Array]
     _, sizes, covariance = solve(decay := min(errors, key=errors.__getitem__))
     drives = drives - drives[:, :1]
     shapes = np.vstack(
-        [_decayed(drives, rate / trace.rate) for rate in (decay - _DECAYS[0], *1 / _RISES)]
+        [_decayed(drives, rate / trace.rate) for rate in (decay - _DECAYS[0], *1 / RISES)]
     )
     return sizes @ shapes, np.einsum("kt,kt->t", shapes, covariance @ shapes), sizes[:count]

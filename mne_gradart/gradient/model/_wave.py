@@ -9,11 +9,13 @@ import scipy
 
 from ..._core import Array
 from ..._signal import TINY, median_row, robust_weights, slow_part, wiener_gain
+from ._offset import RISES
 from ._priors import CLEAR, LARGEST_RESPONSE, SIGNIFICANT
 from ._trace import Trace
 
 _NEIGHBOURS = 5
 _STEADY = 2.5  # Hz from which one harmonic by itself is a steady response or a stimulator
+_DISTINCT = 0.01  # of a shape: one that adds less to the others adds only noise
 _FEW = 3  # volumes without a stimulus, which cannot tell a wave from a response
 
 
@@ -26,8 +28,13 @@ class Wave(NamedTuple):
     doubt: float  # the share of the responses that it may hold
 
 
-def fit_wave(trace: Trace, onsets: Array, period: float, span: slice, trust: Array) -> Wave | None:
-    """From the volumes that begin at these `onsets`, in the blocks of the scan's `span`."""
+def fit_wave(
+    trace: Trace, onsets: Array, period: float, span: slice, trust: Array, drives: Array
+) -> Wave | None:
+    """From the volumes that begin at these `onsets`, in the blocks of the scan's `span`.
+
+    The rows of `drives` are ways in which the radio pulses may vary over those blocks.
+    """
     blocks = np.arange(span.start, span.stop)
     times = onsets[:, None] + np.arange(round(period))
     times = times[(times[:, 0] >= span.start) & (times[:, -1] < span.stop)]
@@ -47,19 +54,24 @@ def fit_wave(trace: Trace, onsets: Array, period: float, span: slice, trust: Arr
     mean = np.sum(weights * rows, axis=0) / counts
     scatter = np.abs(scipy.fft.rfft(np.sqrt(weights) * (rows - mean))) ** 2
     noise = scatter.sum(axis=0) / (counts.mean() * max(counts.mean() - 1, 1)) + TINY
-    # By the median of its neighbours, as one strong harmonic is a steady response or a stimulator.
     spectrum = scipy.fft.rfft(mean - mean.mean())
+    # The blocks' means, and the lines through them, blunt the wave.
+    blunt = np.sinc(scipy.fft.rfftfreq(mean.size))
+    usual = np.array([np.interp(times, blocks, drive).mean(axis=0) for drive in drives])
+    driven = _driven(spectrum, noise, scipy.fft.rfft(usual), trace.rate / mean.size)
+    spectrum = spectrum - driven
+    # By the median of its neighbours, as one strong harmonic is a steady response or a stimulator.
     excess = scipy.ndimage.median_filter(np.abs(spectrum) ** 2 / noise, _NEIGHBOURS, mode="mirror")
     is_slow = np.arange(excess.size) * trace.rate / mean.size < _STEADY
     own = np.abs(spectrum) ** 2 / noise
     gain = np.maximum(wiener_gain(excess, SIGNIFICANT), wiener_gain(own, CLEAR))
     gain *= is_slow | ((excess > SIGNIFICANT) & (own < CLEAR**2 * excess))
-    # The blocks' means, and the lines through them, blunt the wave.
-    wave = scipy.fft.irfft(gain * spectrum / np.sinc(scipy.fft.rfftfreq(mean.size)) ** 3, mean.size)
+    wave = scipy.fft.irfft((driven + gain * spectrum) / blunt**3, mean.size)
     power = (
         2 * np.sum(gain * np.minimum(np.abs(spectrum) ** 2, CLEAR * excess * noise)) / mean.size**2
     )
-    if not gain.any():
+    power += 2 * np.sum(np.abs(driven) ** 2) / mean.size**2
+    if not (gain.any() or driven.any()):
         return None
     course, variance = np.zeros((2, trace.y.size))
     phases = blocks - onsets[np.maximum(np.searchsorted(onsets, blocks, side="right") - 1, 0)]
@@ -74,3 +86,21 @@ def fit_wave(trace: Trace, onsets: Array, period: float, span: slice, trust: Arr
         bool(power > max(LARGEST_RESPONSE**2, SIGNIFICANT * np.var(rows - mean))),
         float(expected @ ~is_told / max(expected.sum(), 1)),
     )
+
+
+def _driven(spectrum: Array, noise: Array, drives: Array, hz: float) -> Array:
+    """The part of a wave's `spectrum` that follows the spectra of the `drives`, as an offset does.
+
+    It takes few numbers, and so little EEG. The harmonics lie `hz` apart.
+    """
+    turns = 2j * np.pi * hz * np.arange(spectrum.size)
+    shapes = np.vstack([drives / (1 + turns * rise) for rise in RISES]) * (turns != 0)
+    white = shapes / np.sqrt(noise)
+    white /= np.linalg.norm(white, axis=1, keepdims=True) + TINY
+    _, sizes, axes = np.linalg.svd(np.hstack([white.real, white.imag]), full_matrices=False)
+    axes, measured = axes[sizes > _DISTINCT], spectrum * np.sqrt(2 / noise)
+    scores = axes @ np.r_[measured.real, measured.imag]
+    if np.sum(scores**2) < CLEAR * scores.size:
+        return np.zeros_like(spectrum)
+    real, imaginary = np.split(scores * wiener_gain(scores**2, SIGNIFICANT) @ axes, 2)
+    return (real + 1j * imaginary) * np.sqrt(noise / 2)
