@@ -61,7 +61,15 @@ class Estimate:
         budget = with_vibration(
             *ErrorBudget.gather(errors, self.judges, *grid), self.lowpass, lines=False
         )
-        faults += spoilt_seconds(budget, OF_THE_GRADIENTS, "residual")
+        jumps = [one for one in faults if KINDS[one.label] == "offset"]
+        faults += [
+            one
+            for one in spoilt_seconds(budget, OF_THE_GRADIENTS, "residual")
+            if not any(
+                x.channel == one.channel and x.start <= one.start < one.stop <= x.stop
+                for x in jumps
+            )
+        ]
         bad = faulty_channels(faults, budget, self.judges)
         bands = read_bands(budget, bad)
         removed, kept = np.median(

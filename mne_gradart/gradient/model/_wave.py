@@ -58,12 +58,13 @@ def fit_wave(
     # The blocks' means, and the lines through them, blunt the wave.
     blunt = np.sinc(scipy.fft.rfftfreq(mean.size))
     usual = np.array([np.interp(times, blocks, drive).mean(axis=0) for drive in drives])
-    driven = _driven(spectrum, noise, scipy.fft.rfft(usual), trace.rate / mean.size)
+    own, excess = _against(spectrum, noise)
+    # One strong harmonic is a steady response or a stimulator.
+    wary = noise * np.where(own > CLEAR**2 * np.maximum(excess, 1), own**2, 1)
+    driven = _driven(spectrum, wary, scipy.fft.rfft(usual), trace.rate / mean.size)
     spectrum = spectrum - driven
-    # By the median of its neighbours, as one strong harmonic is a steady response or a stimulator.
-    excess = scipy.ndimage.median_filter(np.abs(spectrum) ** 2 / noise, _NEIGHBOURS, mode="mirror")
+    own, excess = _against(spectrum, noise)
     is_slow = np.arange(excess.size) * trace.rate / mean.size < _STEADY
-    own = np.abs(spectrum) ** 2 / noise
     gain = np.maximum(wiener_gain(excess, SIGNIFICANT), wiener_gain(own, CLEAR))
     gain *= is_slow | ((excess > SIGNIFICANT) & (own < CLEAR**2 * excess))
     wave = scipy.fft.irfft((driven + gain * spectrum) / blunt**3, mean.size)
@@ -86,6 +87,12 @@ def fit_wave(
         bool(power > max(LARGEST_RESPONSE**2, SIGNIFICANT * np.var(rows - mean))),
         float(expected @ ~is_told / max(expected.sum(), 1)),
     )
+
+
+def _against(spectrum: Array, noise: Array) -> tuple[Array, Array]:
+    """Each harmonic's power over the noise, and the median of that among its neighbours."""
+    own = np.abs(spectrum) ** 2 / noise
+    return own, scipy.ndimage.median_filter(own, _NEIGHBOURS, mode="mirror")
 
 
 def _driven(spectrum: Array, noise: Array, drives: Array, hz: float) -> Array:
