@@ -125,9 +125,18 @@ def test_a_pages_first_recipe_corrects(scan, page):
     assert fidelity(names["clean"], scan.without_gradient, (1, 70), scan.scan) > 8
 
 
+def test_the_error_budgets_recipe(scan, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"raw": scan.raw}
+    exec("\n".join(blocks("docs/evaluation.md", "python")[:2]), names)
+    plt.close("all")
+    assert names["error"].shape == names["eeg"].shape
+    assert 0 < names["error"].mean() < 0.1 * names["eeg"].mean()
+
+
 def test_the_comparison_of_methods(scan):
     names = {"raw": scan.raw}
-    exec(blocks("docs/evaluation.md", "python")[1], names)
+    exec(blocks("docs/evaluation.md", "python")[2], names)
     assert sorted(names["table"]["rank"]) == [1, 2, 3]
 
 

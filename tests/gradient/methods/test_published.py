@@ -133,7 +133,7 @@ def test_fastr_ends_with_a_low_pass_at_70_hz_and_noise_cancellation(synced):
         noise.append(weights @ taps)
         weights += taps * (value - noise[-1]) / 40 / max(taps @ taps, M)
     assert np.std(noise) > 1e-7
-    assert_allclose(ours(synced, FASTR(n_components=0)), y - noise, atol=2e-8)
+    assert_allclose(ours(synced, FASTR(n_components=0), BAND_REMOVED), y - noise, atol=2e-8)
 
 
 def test_sinusoids_subtracts_each_sinusoid_within_1_hz_of_a_harmonic(synced):
