@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core import Array, some_of, true_runs
 from .._signal import median
+from ..faults import CAUSES
 from ..timing import ScannerTiming
 from ._budget import ErrorBudget
 
@@ -34,7 +35,7 @@ class Bands(NamedTuple):
     by_channel: dict[str, float]
     lost_bands: list[Band]
     weak_channels: dict[str, str]
-    ruined: list[str]
+    ruined: dict[str, str]  # with the reason
 
 
 def averaging_width(timing: ScannerTiming | None) -> int:
@@ -50,7 +51,7 @@ def read_bands(budget: ErrorBudget, bad: Collection[str]) -> Bands:
     limits = np.array([_upper_limit(own, budget.width) for own in shares])
     by_channel = dict(zip(budget.ch_names, limits.tolist(), strict=True))
     if not (voting := budget.summarised & ~np.isin(names, list(bad))).any():
-        return Bands(0.0, "artefact", by_channel, [], {}, [])
+        return Bands(0.0, "artefact", by_channel, [], {}, {})
     # A steady residual passes for that channel's EEG in each second, but shows in its spectrum.
     is_ruined = voting & (limits < LEAST_HZ) & (np.median(limits[voting]) >= USUAL_HZ)
     voting &= ~is_ruined
@@ -71,7 +72,8 @@ def read_bands(budget: ErrorBudget, bad: Collection[str]) -> Bands:
         elif by_channel[name] < expected:
             weak[name] = f"usable only up to {by_channel[name]:g} Hz"
     holes = _lost_bands(total, limit)
-    return Bands(limit, cause, by_channel, holes, weak, names[is_ruined].tolist())
+    ruined = dict.fromkeys(names[is_ruined].tolist(), f"throughout the scan, {CAUSES['residual']}")
+    return Bands(limit, cause, by_channel, holes, weak, ruined)
 
 
 def main_cause(budget: ErrorBudget, band: Band) -> str:

@@ -52,6 +52,10 @@ class Case:
     left_out: Sequence[str] = ()  # the channels that were not corrected
     unasked: Sequence[str] = ()  # those that are not to be judged
 
+    @property
+    def covers(self) -> str:
+        return "scan" if self.timing else "recording"
+
 
 @dataclass
 class _Grounds:
@@ -67,12 +71,8 @@ class _Grounds:
 
 def verdict_on(case: Case) -> tuple[Verdict, list[str]]:
     """Also those of its reasons that are worth a warning, and that no step has given."""
-    budget, findings, grounds, marked = (
-        case.budget,
-        case.findings,
-        _Grounds(),
-        case.corrected.info["bads"],
-    )
+    budget, findings = case.budget, case.findings
+    grounds, marked = _Grounds(), case.corrected.info["bads"]
     eeg = np.array(case.corrected.ch_names)[of_the_brain(case.corrected.info)].tolist()
     bad = list(
         dict.fromkeys([*case.bad_channels, *(x for x in marked if x in (*eeg, *budget.ch_names))])
@@ -118,7 +118,7 @@ def verdict_on(case: Case) -> tuple[Verdict, list[str]]:
         by_channel={x: hz for x, hz in bands.by_channel.items() if x in has_signal},
         lost_responses={loss.name: loss.share for loss in findings.losses} if findings else {},
         pulse_share=share,
-        covers="scan" if case.timing else "recording",
+        covers=case.covers,
     )
     return verdict, list(filter(None, [limit, restless]))
 
@@ -129,11 +129,8 @@ def _without_eeg(case: Case, bands: Bands, bad: list[str]) -> Verdict:
     )
     _judge_channels(case, bands, bad, grounds)
     time = judge_time(case.corrected, case.timing, case.faults, case.corrected.ch_names)
-    reasons, covers = (
-        [*grounds.doubts, *time.told, *grounds.remarks],
-        "scan" if case.timing else "recording",
-    )
-    return Verdict("unusable", 0.0, 0.0, bad, reasons, time.spoilt, covers=covers)
+    reasons = [*grounds.doubts, *time.told, *grounds.remarks]
+    return Verdict("unusable", 0.0, 0.0, bad, reasons, time.spoilt, covers=case.covers)
 
 
 def _judge_bands(case: Case, bands: Bands, is_told: bool, grounds: _Grounds) -> str | None:

@@ -30,7 +30,7 @@ from ..budget import (
     spoilt_seconds,
     vibration_shares,
 )
-from ..faults import CAUSES, as_faults
+from ..faults import as_faults
 from ..gradient import Baseline, Findings, GradientRecord
 from ..motion import MotionRecord
 from ..pulse import PulseRecord, pulse_left
@@ -72,9 +72,8 @@ def judge_any(fit: Baseline, corrected: mne.io.BaseRaw, picks: Array, n_jobs: in
     bad = _bad_channels(budget, faults, findings, corrected)
     case = Case(corrected, budget, timing, findings, fit.estimate.stimuli, bad, faults, is_removed)
     # The user has asked about these channels alone.
-    verdict = verdict_on(replace(case, unasked=[x for x in corrected.ch_names if x not in names]))[
-        0
-    ]
+    unasked = [x for x in corrected.ch_names if x not in names]
+    verdict, _ = verdict_on(replace(case, unasked=unasked))
     shaken, still = (vibration_shares(raw, span).sum() for raw in (fit.fitted, corrected))
     if still < shaken / 2 and verdict.usable_up_to < USUAL_HZ:
         verdict.reasons.append(
@@ -156,8 +155,7 @@ def _bad_channels(
     bad = faulty_channels(faults, budget, names[budget.summarised].tolist())
     bad |= findings.bad_channels if findings else {}
     bad |= dict.fromkeys(names[budget.by_hertz(["lead_noise"]).any(axis=1)].tolist(), _FAR_LOUDER)
-    ruined = read_bands(budget, [*bad, *raw.info["bads"]]).ruined
-    return dict.fromkeys(ruined, f"throughout the scan, {CAUSES['residual']}") | bad
+    return read_bands(budget, [*bad, *raw.info["bads"]]).ruined | bad
 
 
 def _flag(

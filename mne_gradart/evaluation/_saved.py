@@ -47,10 +47,9 @@ def measure_power(
     measure, parts = partial(_parts, spans=spans, unsound=unsound, sfreq=sfreq), []
     step = max(len(picks) if raw.preload else _MOST_READ // raw.n_times, 1)
     for group in (picks[first : first + step] for first in range(0, len(picks), step)):
-        is_loaded = raw.preload
         rows = (
             [samples_of(raw)[k] for k in group]
-            if is_loaded
+            if raw.preload
             else raw.get_data(group, verbose="error")
         )
         parts += map_channels(measure, list(rows), n_jobs)

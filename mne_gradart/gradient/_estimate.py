@@ -20,7 +20,7 @@ from ..budget import (
     spoilt_seconds,
     with_vibration,
 )
-from ..faults import CAUSES, KINDS, RecordingFaults, as_faults, find_faults
+from ..faults import KINDS, RecordingFaults, as_faults, find_faults
 from ..timing import ScannerTiming, Stimuli, scan_grid, scan_samples
 from ._channel import ChannelFit, Layout, ScanLayout, centred, fit_channel
 from ._findings import Findings
@@ -79,7 +79,7 @@ class Estimate:
             bands.usable_up_to,
             bands.limited_by,
             bands.by_channel,
-            dict.fromkeys(bands.ruined, f"throughout the scan, {CAUSES['residual']}") | bad,
+            bands.ruined | bad,
             lost_bands=bands.lost_bands,
             weak_channels=bands.weak_channels,
             _budget=budget,
