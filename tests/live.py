@@ -12,6 +12,24 @@ class Streamed(NamedTuple):
     raw: mne.io.BaseRaw  # the output, with the delay taken out
     ready: np.ndarray  # for each sample, whether the corrector was ready after its block
     online: OnlineCorrector
+    notices: list  # (sample, words), with the delay taken out
+
+    def marked(self):
+        """For each channel and sample, whether a client has been told not to trust it."""
+        marked, since = np.zeros((len(self.raw.ch_names), self.raw.n_times), bool), {}
+        for sample, words in self.notices:
+            kind, _, name = words.partition(": ")
+            topic = {"": "scan", "pulse": "pulse"}.get(kind, name)
+            if kind == "bad" or words == ": learning":
+                since[topic] = max(sample, 0)
+            elif topic in since:
+                marked[self._rows(topic), since.pop(topic) : sample] = True
+        for topic, start in since.items():
+            marked[self._rows(topic), start:] = True
+        return marked
+
+    def _rows(self, topic):
+        return slice(None) if topic in ("scan", "") else self.raw.ch_names.index(topic)
 
 
 def blocks_of(raw, sizes=None):
@@ -27,13 +45,18 @@ def blocks_of(raw, sizes=None):
 
 
 def streamed(raw, sizes=None, **options):
-    online, cleaned, ready = OnlineCorrector(raw.info, **options), [], []
-    for _, block, markers in blocks_of(raw, sizes):
+    online, cleaned, ready, notices = OnlineCorrector(raw.info, **options), [], [], []
+    lag = round(online.delay * raw.info["sfreq"])
+    for start, block, markers in blocks_of(raw, sizes):
         cleaned.append(online.process(block, markers))
         ready += [online.ready] * block.shape[1]
-    lag = round(online.delay * raw.info["sfreq"])
+        notices += [
+            (start + one.sample - lag, one.name.removeprefix("Comment/gradart").lstrip())
+            for one in online.notices
+        ]
     data = np.hstack([np.hstack(cleaned)[:, lag:], raw.get_data(start=raw.n_times - lag)])
-    return Streamed(mne.io.RawArray(data, raw.info, verbose="error"), np.array(ready), online)
+    raw = mne.io.RawArray(data, raw.info, verbose="error")
+    return Streamed(raw, np.array(ready), online, notices)
 
 
 def from_volume(made, number):

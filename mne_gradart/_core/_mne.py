@@ -230,6 +230,10 @@ def set_channel_roles(raw: mne.io.BaseRaw, types: Mapping[str, str], bads: Seque
     raw.info["bads"] = list(bads)
 
 
-def quiet_raw(data: Array, sfreq: float) -> mne.io.BaseRaw:
-    """EEG channels as a Raw. RawArray would log, and its `verbose` silences all other threads."""
-    return mne.io.BaseRaw(mne.create_info(len(data), sfreq, "eeg"), preload=data)
+def quiet_raw(data: Array, info: mne.Info | float) -> mne.io.BaseRaw:
+    """A Raw, of EEG channels if `info` is only their rate.
+
+    RawArray would log, and its `verbose` silences all other threads.
+    """
+    info = info if isinstance(info, mne.Info) else mne.create_info(len(data), info, "eeg")
+    return mne.io.BaseRaw(info, preload=data)

@@ -48,9 +48,11 @@ from ._matching import cut as cut
 from ._matching import match as match
 from ._matching import nearest as nearest
 from ._matching import vertex as vertex
+from ._regression import FadingSums as FadingSums
 from ._regression import gram_matrix as gram_matrix
 from ._regression import orthonormalising as orthonormalising
 from ._regression import robust_weights as robust_weights
+from ._regression import with_ridge as with_ridge
 from ._slow import SlowCurve as SlowCurve
 from ._slow import slow_part as slow_part
 from ._slow import straight_lines as straight_lines

@@ -139,7 +139,7 @@ def _add_stream(parser: argparse.ArgumentParser) -> None:
     )
     add("--markers", metavar="NAME", help="the LSL stream that holds the source's markers")
     add("--tr", type=float, metavar="SECONDS", help="the TR, if the scanner sends no markers")
-    add("--pulse", action="store_true", help="remove the pulse artefact too; this needs an ECG")
+    add("--pulse", action="store_true", help="remove the pulse artefact too")
     add_channel_type_argument(add)
     add(
         "--rda",

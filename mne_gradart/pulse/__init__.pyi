@@ -1,4 +1,6 @@
 from ._base import PulseMethod as PulseMethod
+from ._causal import CausalFilter as CausalFilter
+from ._causal import learn_causal_filter as learn_causal_filter
 from ._channels import ecg_picks as ecg_picks
 from ._channels import eeg_picks as eeg_picks
 from ._channels import loop_picks as loop_picks
@@ -15,7 +17,6 @@ from .beats import annotate_heartbeats as annotate_heartbeats
 from .beats import checked_heart_rate as checked_heart_rate
 from .beats import find_heartbeats as find_heartbeats
 from .beats import plot_heartbeats as plot_heartbeats
-from .beats import r_peaks as r_peaks
 from .measures import PulseLeft as PulseLeft
 from .measures import PulseSnapshot as PulseSnapshot
 from .measures import measure_pulse as measure_pulse

@@ -47,16 +47,20 @@ class Problem:
         """For each row of `eeg`."""
         # One BLAS thread: the sums, and so the result, are then the same on any number of cores.
         with threadpool_limits(1):
-            if isinstance(self.method, BeatMethod):
-                pace = pace_of(float(np.median(np.diff(beats))))
-                eeg, breaks = slowed(self.eeg.signals, pace), self.eeg.breaks * pace
-                artefact, chosen = across_breaks(self._by_beats, eeg, beats * pace, breaks)
-                chosen |= {"delay": round(chosen["delay"] / pace, 3)}
-                found = self.method._completed(eeg, Estimate(artefact, chosen))
-                return found._replace(operators=tuple(x.at_pace(pace) for x in found.operators))
-            assert isinstance(self.method, CarbonWireLoops)
-            assert self.loops is not None
-            return Estimate(*self.method._regress(self.eeg.signals, self.loops.signals))
+            return self.estimate_as_is(beats)
+
+    def estimate_as_is(self, beats: Array) -> Estimate:
+        """The same without the limit on threads, which a stream's other thread shares."""
+        if isinstance(self.method, BeatMethod):
+            pace = pace_of(float(np.median(np.diff(beats))))
+            eeg, breaks = slowed(self.eeg.signals, pace), self.eeg.breaks * pace
+            artefact, chosen = across_breaks(self._by_beats, eeg, beats * pace, breaks)
+            chosen |= {"delay": round(chosen["delay"] / pace, 3)}
+            found = self.method._completed(eeg, Estimate(artefact, chosen))
+            return found._replace(operators=tuple(x.at_pace(pace) for x in found.operators))
+        assert isinstance(self.method, CarbonWireLoops)
+        assert self.loops is not None
+        return Estimate(*self.method._regress(self.eeg.signals, self.loops.signals))
 
     def is_locked(self, beats: Array) -> bool:
         """Whether the mean beat is larger than the same beats give with alternating signs."""

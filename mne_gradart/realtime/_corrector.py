@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterable
+from functools import cache
 from importlib import import_module
 from numbers import Integral
 
@@ -13,11 +15,20 @@ from threadpoolctl import ThreadpoolController
 from .._core import Array, voltage_picks
 from ..timing import TR_LIMITS
 from ._gradient import OnlineGradient
-from ._history import History
+from ._history import History, before_errands
+from ._notices import Notices
 from ._pulse import OnlinePulse
+from .streams import StreamMarker
 
 _TICK = 0.01  # seconds of samples that are worked on at once
-_WILD = 1e9  # microvolts
+
+
+@cache
+def _prepare() -> None:
+    """Do now what would hold up a block: the imports, and the collection that follows them."""
+    for module in ("scipy.signal", "scipy.ndimage", "scipy.interpolate", "scipy.optimize"):
+        import_module(module)
+    gc.collect()
 
 
 class OnlineCorrector:
@@ -32,7 +43,13 @@ class OnlineCorrector:
     tr : float | None
         The repetition time in seconds. It is needed only if the scanner sends no markers.
     pulse : bool
-        Whether to remove the pulse artefact. That needs an ECG channel.
+        Whether to remove the pulse artefact. It uses an ECG and carbon-wire loops, if any.
+
+    Attributes
+    ----------
+    notices : list of StreamMarker
+        What changes within the samples that `process` last returned, each at its own sample: the
+        `state`, the pulse step's, and which channels are bad.
 
     Notes
     -----
@@ -66,14 +83,15 @@ class OnlineCorrector:
                 f"The stream is sampled at {self._sfreq:g} Hz, and at least 200 Hz are needed. "
                 "Take it from the amplifier at its own rate."
             )
-        for module in ("scipy.signal", "scipy.ndimage", "scipy.interpolate", "scipy.optimize"):
-            import_module(module)  # now, and not while samples wait
+        _prepare()
         self._picks, tr = voltage_picks(info), TR_LIMITS.checked(tr, "tr, in seconds,")
         self._gradient = OnlineGradient(info, self._picks, tr, self._tick)
         self._pulse = OnlinePulse(info, self._picks, self._tick) if pulse else None
         stim = mne.pick_types(info, meg=False, stim=True, exclude=())
         self._stim = {pick: info.ch_names[pick] for pick in stim}
         self._waiting = History(len(info.ch_names), 4 * self._tick, float)
+        self._notices = Notices(info.ch_names, self._picks, self._sfreq)
+        self.notices: list[StreamMarker] = []
         self._count, self._libraries = 0, ThreadpoolController().select(user_api="blas")
 
     @property
@@ -84,14 +102,24 @@ class OnlineCorrector:
     @property
     def ready(self) -> bool:
         """Whether the latest samples were corrected."""
-        return self._gradient.is_on or bool(self._pulse and self._pulse.is_on)
+        return self._gradient.state == "correcting" or bool(
+            self._pulse and self._pulse.state != "left in"
+        )
 
     @property
     def state(self) -> str:
         """``"correcting"`` a scan, ``"learning"`` one, or ``"waiting"`` for one."""
-        if self._gradient.is_on:
-            return "correcting"
-        return "learning" if self._gradient.is_left_in else "waiting"
+        return self._gradient.state
+
+    @property
+    def bads(self) -> list[str]:
+        """The channels that are flat, lost or still hold artefact, in the last sample returned."""
+        return self._notices.bads
+
+    @property
+    def standing(self) -> list[StreamMarker]:
+        """The `notices` that hold after that sample, for a client that joins late."""
+        return self._notices.standing
 
     @property
     def tr(self) -> float | None:
@@ -101,9 +129,14 @@ class OnlineCorrector:
 
     @property
     def residual(self) -> float | None:
-        """The amplitude that is left above 70 Hz, EEG included, as a share of the artefact's."""
+        """The amplitude that is left above 90 Hz, EEG included, as a share of the artefact's."""
         tracker = self._gradient.tracker
         return float(np.sqrt(tracker.left)) if tracker else None
+
+    @property
+    def pulse_state(self) -> str | None:
+        """``"correcting"``, ``"correcting without beats"`` or ``"left in"``; None if not asked."""
+        return self._pulse.state if self._pulse else None
 
     @property
     def heart_rate(self) -> float | None:
@@ -127,6 +160,13 @@ class OnlineCorrector:
         """
         block, markers = self._checked(block, markers)
         self._gradient.search.markers.extend((self._count + at, name) for at, name in markers)
+        # Threads that wait for each other took twice as long, and stalled for 0.1 s.
+        with self._libraries.limit(limits=1), before_errands(), np.errstate(invalid="ignore"):
+            cleaned = self._cleaned(block)
+        self.notices = self._notices.take(self._count - block.shape[1], self._count)
+        return cleaned
+
+    def _cleaned(self, block: Array) -> Array:
         cleaned, tick, done = np.empty(block.shape), self._tick, 0
         if not self._count and block.size:
             self._waiting.write(-2 * tick, np.repeat(block[:, :1], 2 * tick, axis=1))
@@ -139,30 +179,29 @@ class OnlineCorrector:
             )
             self._count, done = start + size, done + size
             if self._count % tick == 0:
-                # Threads that wait for each other took twice as long, and stalled for 0.1 s.
-                with self._libraries.limit(limits=1), np.errstate(invalid="ignore", over="ignore"):
-                    self._step(self._count)
+                self._step(self._count)
         return cleaned
 
     def _step(self, end: int) -> None:
         """Correct the last tick but one, which is the next to leave."""
-        gradient, start = self._gradient, end - 2 * self._tick
-        latest = self._waiting.read(end - self._tick, end, self._picks) * 1e6
-        latest[np.abs(latest) > _WILD] = np.nan
-        gradient.history.write(end - self._tick, latest)
+        gradient, tick = self._gradient, self._tick
         for pick, name in self._stim.items():
-            codes = self._waiting.read(end - self._tick - 1, end)[pick]
+            codes = self._waiting.read(end - tick - 1, end)[pick]
             # Whole numbers only: an analogue line would give a marker with every sample.
             for at in np.flatnonzero((codes[1:] > codes[:-1]) & (codes[1:] % 1 == 0)).tolist():
-                gradient.search.markers.append((end - self._tick + at, f"{name}={codes[at + 1]:g}"))
-        artefact = gradient.step(end)
+                gradient.search.markers.append((end - tick + at, f"{name}={codes[at + 1]:g}"))
+        start = end - 2 * tick
+        artefact = gradient.step(end, self._waiting.read(end - tick, end, self._picks))
+        # What is due now leaves from the sample `end` on.
+        self._notices.say("scan", gradient.state, gradient.since + 2 * tick)
+        self._notices.mark(gradient.is_bad, end)
         if self._pulse:
-            x = gradient.history.read(start, start + self._tick)
-            beat = self._pulse.step(x if artefact is None else x - artefact, gradient.is_left_in)
-            if beat is not None:
-                artefact = beat if artefact is None else artefact + beat
-        if artefact is not None:
-            self._waiting.read(start, start + self._tick)[self._picks] -= 1e-6 * artefact
+            x = gradient.history.read(start, end)
+            ahead = (x[:, tick:] - artefact[:, tick:]).mean(axis=1, dtype=float)
+            ahead += np.nan if gradient.state == "learning" else 0
+            artefact[:, :tick] += self._pulse.step(ahead) * np.isfinite(x[:, :tick])
+            self._notices.say("pulse", self._pulse.state, end)
+        self._waiting.read(start, start + tick)[self._picks] -= artefact[:, :tick]
 
     def _checked(
         self, block: Array, markers: Iterable[tuple[int, str]] | None

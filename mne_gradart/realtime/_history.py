@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from .._core import Array
 
 Result = TypeVar("Result")
+_TURN = 2e-4  # seconds
 
 
 class History:
@@ -51,3 +54,14 @@ class Errand(Generic[Result]):
             return self._future.result()
         except ValueError:
             return None
+
+
+@contextmanager
+def before_errands() -> Iterator[None]:
+    """After each of NumPy's calls, a block would wait 5 ms for an errand to let go of Python."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_TURN)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)

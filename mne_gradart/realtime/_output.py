@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from .._core import Array
-from .streams import Block, StreamMarker
+from .streams import Block, StreamMarker, is_stim
 
 _REACH = 6  # samples of the lower rate that the filter spans to each side
 
@@ -33,7 +33,7 @@ class Output:
         self.info = mne.create_info(info.ch_names, sfreq / factor, info.get_channel_types())
         for channel, own in zip(self.info["chs"], info["chs"], strict=True):
             channel["cal"] = own["cal"]
-        self._is_stim = np.array(info.get_channel_types()) == "stim"
+        self._is_stim = is_stim(info)
         self._earlier: Array | None = None
         self._pending: list[StreamMarker] = []
         self._count = 0
@@ -57,6 +57,7 @@ class Output:
             )
             for one in block.markers
         ]
+        self._pending.sort(key=lambda one: one.sample)
         due = [
             one._replace(sample=max(one.sample - first, 0))
             for one in self._pending
@@ -64,7 +65,7 @@ class Output:
         ]
         self._pending = [one for one in self._pending if one.sample >= stop]
         unused = (self._count - 1) % factor / self._sfreq
-        return Block(self.info, data, due, 0, block.age + self.delay + unused)
+        return Block(self.info, data, due, 0, block.age + self.delay + unused, block.standing)
 
 
 def _held(x: Array) -> Array:

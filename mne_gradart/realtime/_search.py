@@ -50,11 +50,15 @@ class Search:
 
     def restart(self, end: int) -> None:
         """What came before `end` was of another scan."""
-        self._earliest, self._first_loud = end, None
+        self._earliest, self._first_loud, self._errand = end, None, None
 
-    def step(self, end: int, is_loud: bool) -> Tracker | None:
-        """The tracker of a scan that has been found."""
-        if is_loud:
+    def step(self, end: int, is_loud: bool, cycle: int) -> Tracker | None:
+        """The tracker of a scan that has been found.
+
+        If one with a `cycle` of so many volumes is followed, and still `is_loud`, more volumes may
+        show a longer one, such as of label and control.
+        """
+        if is_loud or cycle:
             is_new = self._first_loud is None or end - self._last_loud > _SILENT * self._sfreq
             self._first_loud, self._last_loud = end if is_new else self._first_loud, end
         if self._errand and end >= self._errand.due:
@@ -62,6 +66,8 @@ class Search:
             if tracker := errand.result():
                 return tracker
         if self._errand or self._first_loud is None or not is_loud:
+            return None
+        if cycle and end - self._first_loud > self._history.size:
             return None
         start = max(
             self._first_loud - round(_LEAD * self._sfreq),
@@ -72,7 +78,7 @@ class Search:
         marked = sorted((at - start, name) for at, name in self._since(start) if start <= at < end)
         if seconds >= max(_SHORTEST, self._needed(marked)):
             due = end + round(_ALLOWED @ [1, seconds, self._n_channels] * self._sfreq)
-            self._errand = Errand(partial(self._find, start, end, marked), due)
+            self._errand = Errand(partial(self._find, start, end, marked, cycle), due)
         return None
 
     def _since(self, start: int) -> deque[tuple[int, str]]:
@@ -90,19 +96,25 @@ class Search:
         periods = [(at[-1] - at[0]) / (len(at) - 1) for at in times.values() if len(at) > 2]
         return min([_FEWEST_VOLUMES * x for x in periods] + [_PATIENCE if markers else _UNMARKED])
 
-    def _find(self, start: int, end: int, markers: list[tuple[int, str]]) -> Tracker | None:
-        data = 1e-6 * self._history.read(start, end, self._sensors).astype(float)
+    def _find(
+        self, start: int, end: int, markers: list[tuple[int, str]], cycle: int
+    ) -> Tracker | None:
+        data = self._history.read(start, end, self._sensors).astype(float)
         raw = quiet_raw(data, self._sfreq)
         if markers:
             samples, names = zip(*markers, strict=True)
             raw.annotations.append(np.array(samples) / self._sfreq, np.zeros(len(names)), names)
         with np.errstate(all="ignore"):
             scan = latest_scan(raw, self._tr)
-            if scan is None or not self._will_do(scan, (end - start) / self._sfreq, markers):
+            if (
+                scan is None
+                or scan.cycle <= cycle
+                or not self._will_do(scan, (end - start) / self._sfreq, markers)
+            ):
                 return None
             slots = Slots(scan, self._sfreq, self._tick)
-            tracker = Tracker(self._history, self._sensors, scan, slots)
-            tracker.start(min(end, start + round(scan.gradients[1] * self._sfreq)), start)
+            stop = min(end, start + round(scan.gradients[1] * self._sfreq))
+            tracker = Tracker(self._history, self._sensors, scan, slots, start, stop)
         return None if tracker.astray else tracker
 
     def _will_do(self, scan: Scan, seconds: float, markers: list[tuple[int, str]]) -> bool:

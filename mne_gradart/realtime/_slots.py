@@ -1,21 +1,47 @@
-"""The slices and pauses that tile a volume, each aligned to its onset between two samples."""
+"""The slices and pauses that tile a volume, each shifted to its onset between two samples.
+
+Offline, polynomials of the lag do without that shift. A stream has yet to see most lags.
+"""
 
 from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import scipy
 
 from .._core import Array
-from .._signal import cosine_transform
+from ..gradient.model import N_SHARP, Split
 from ..timing import Scan
 
 _MARGIN = 16  # samples beside a slot, in which it fades out
 _SHORTEST_PAUSE = 2.0  # samples: a shorter one counts with its slice
+_HUMS = np.array([150.0, 180.0])  # Hz: the strongest of the mains' harmonics
 _LONGEST = 1500  # samples: a longer slice is cut into slots that share nothing
 
 
+@dataclass(frozen=True)
+class _FadedSplit(Split):
+    """Its slow shapes fade as the rows do, so the EEG and the mains stay out of the fast part."""
+
+    taper: Array = field(kw_only=True)
+
+    @cached_property
+    def shapes(self) -> Array:
+        count = int(np.flatnonzero(self.taper > 1e-5)[-1]) + 1
+        slow, hums = Split(count, self.sfreq).shapes, _HUMS[self.sfreq > 4 * _HUMS, None]
+        angles = 2 * np.pi * hums / self.sfreq * np.arange(count)
+        shapes = np.vstack([slow[:-N_SHARP], np.cos(angles), np.sin(angles), slow[-N_SHARP:]])
+        plain = np.pad(shapes, ((0, 0), (0, self.length - count)))
+        return np.linalg.qr((plain * self.taper).T)[0].T
+
+
 class Slots:
-    """Slot j lasts for `lengths[j]` samples. Its row is the cosine spectrum of a window on it."""
+    """Slot j lasts for `lengths[j]` samples. Its row is a window that ends with it.
+
+    As offline, all rows are one slice long, so that of a short pause reaches back.
+    """
 
     def __init__(self, scan: Scan, sfreq: float, most_margin: int) -> None:
         times = (scan.tr * np.arange(scan.cycle)[:, None] + scan.slice_times).ravel()
@@ -29,69 +55,43 @@ class Slots:
             self.lengths += [longest] * (count - 1) + [span - longest * (count - 1)]
             is_slice += [True] + [False] * (count - 1)
         self.is_slice, self.period = np.array(is_slice), float(spans.sum())
+        self._leads = np.maximum(longest - np.array(self.lengths), 0) * ~self.is_slice
         self.margin, self.sfreq = min(_MARGIN, most_margin), sfreq
         # Only a shift of an odd number of samples can be undone.
-        self.width = int(max(self.lengths)) + 2 * self.margin + 2
+        self.width = int(max(*self.lengths, longest)) + 2 * self.margin + 2
         while self.width % 2 == 0 or scipy.fft.next_fast_len(self.width) != self.width:
             self.width += 1
-        self._index = np.arange(self.width)
-        self._turns = -2 * np.pi * np.fft.rfftfreq(self.width)
-        self._from_ends = np.linalg.inv(self._curves(0)[:, [0, -1]])
+        self._turns = -2j * np.pi * np.fft.rfftfreq(self.width)
+        self.split = _FadedSplit(self.width, sfreq, taper=self._taper(longest, 0.0))
 
     def __len__(self) -> int:
         return len(self.lengths)
 
-    def window(self, onset: float) -> tuple[int, float]:
-        """The first sample of the window for this onset, and its lag."""
-        start = int(np.ceil(onset - self.margin))
-        return start, start - (onset - self.margin)
+    def window(self, slot: int, onset: float) -> tuple[int, int, float]:
+        """The samples from which the row of a slot with this onset is made, and their lag."""
+        exact = onset - self._leads[slot] - self.margin
+        start = int(np.ceil(exact))
+        return start, int(np.ceil(onset + self.lengths[slot])) + self.margin - 1, start - exact
 
     def to_rows(self, x: Array, slot: int, lag: float) -> Array:
-        """`x` is the slot's window. Beyond its `needed` samples, any finite values will do."""
-        # Fading to zero would spread the slow EEG over all frequencies.
-        curves, length = self._curves(lag), self.lengths[slot]
-        slow = x @ self._edge_fit(curves, length, lag)
-        faded = (x - slow @ curves) * self._taper(length, lag)
-        rows = cosine_transform(self._shifted(faded, lag))
-        rows[:, :2] += slow
-        return rows
+        """`x` holds the samples of the slot's window."""
+        taper = self._taper(self._leads[slot] + self.lengths[slot], lag)
+        return self.shifted(x * taper[: x.shape[1]], lag)
 
-    def to_samples(self, rows: Array, lag: float) -> Array:
-        """The reverse of `to_rows`, in the slot itself."""
-        x = cosine_transform(rows, inverse=True)
-        slow = x[:, [0, -1]] @ self._from_ends
-        x -= slow @ self._curves(0)
-        return self._shifted(x, -lag) + slow @ self._curves(lag)
+    def reach_back(self, rows: Array) -> None:
+        """Give the row of each short pause its part of the slice before, in place."""
+        for slot in np.flatnonzero((self._leads > 0) & np.roll(self.is_slice, 1)).tolist():
+            whole, lag = divmod(self.lengths[slot], 1)
+            part = self.shifted(rows[slot - 1], -lag)[int(whole) :]
+            rows[slot, : part.size] = part * self.split.taper[: part.size]
 
-    def needed(self, slot: int) -> int:
-        """The samples of its window that a slot's row is made from."""
-        return int(np.ceil(self.lengths[slot])) + 2 * self.margin
-
-    def slope(self, rows: Array) -> Array:
-        """The rows' change per sample."""
-        spectra = scipy.fft.rfft(cosine_transform(rows, inverse=True))
-        return cosine_transform(scipy.fft.irfft(-1j * self._turns * spectra, self.width))
-
-    def _shifted(self, x: Array, lag: float) -> Array:
-        spectra = scipy.fft.rfft(x)
-        spectra *= np.exp(1j * lag * self._turns).astype(np.complex64)
+    def shifted(self, x: Array, lag: float) -> Array:
+        """With the negative lag, this takes rows back to the samples."""
+        spectra = scipy.fft.rfft(x, self.width)
+        spectra *= np.exp(lag * self._turns).astype(np.complex64)
         return scipy.fft.irfft(spectra, self.width)
 
-    def _curves(self, lag: float) -> Array:
-        """The two slowest cosines."""
-        curves = np.full((2, self.width), self.width**-0.5, np.float32)
-        curves[1] *= np.sqrt(2) * np.cos(np.pi / self.width * (self._index + lag + 0.5))
-        return curves
-
     def _taper(self, length: float, lag: float) -> Array:
-        at = self._index + lag
+        at = np.arange(self.width) + lag
         inside = np.minimum(at, length + 2 * self.margin - at) / self.margin
         return scipy.special.ndtr(8 * (inside - 0.5)).astype(np.float32)
-
-    def _edge_fit(self, curves: Array, length: float, lag: float) -> Array:
-        """From a window to the `curves` that pass through the slot's two edges."""
-        away = (self._index + lag - self.margin - np.array([[0], [length]])) * (4.5 / self.margin)
-        weighted = curves * np.exp(-0.5 * np.minimum(away * away, 100)).sum(axis=0)
-        gram = weighted @ curves.T
-        gram[1, 1] += 0.02 * gram[0, 0]  # a short pause does not show a slope
-        return np.linalg.solve(gram, weighted).T.astype(np.float32)

@@ -1,13 +1,20 @@
-"""The model's terms, from running sums in place of a whole scan. All is in cosine spectra."""
+"""The model's terms, from sums that fade in place of a whole scan's, under the same priors."""
 
 from __future__ import annotations
 
 import numpy as np
-import scipy
 
 from .._core import Array
-from .._signal import TINY, cosine_transform, orthonormalising, wiener_gain
-from ..gradient.model import CLEAR, SIGNIFICANT, Noise, Split, kept_cosines, patterns_in, shrink
+from .._signal import TINY, FadingSums, gram_matrix, wiener_gain, with_ridge
+from ..gradient.model import (
+    LARGEST_RESPONSE,
+    SIGNIFICANT,
+    Noise,
+    has_busy_pauses,
+    patterns_in,
+    shrink,
+    slots_noise,
+)
 from ._slots import Slots
 
 _ORDERS = np.arange(1, 4)  # of the aliases: each turns this often as the lag grows by a sample
@@ -15,10 +22,8 @@ _ORDERS = np.arange(1, 4)  # of the aliases: each turns this often as the lag gr
 _ALIAS_SIZES = np.tile(3.0 / _ORDERS**2, 2)
 N_ALIASES = _ALIAS_SIZES.size
 _MOST_SIGNALS = 6  # of movement
-_SURE = 100.0  # the size of the constant, as offline
-_LASTING = 10.0  # times their noise: the slowest cosines outlast a slice, as the regressors do
-_STALE = 1.0  # the summed leverage of new slices from which a channel is fitted again
-_AT_FULL_PACE = 8  # channels: more are fitted less often, so that the work stays the same
+_SURE = 100.0  # the size of the constant
+_LASTING = 10.0  # times its power in one slice: the slow EEG outlasts that, as the regressors do
 
 
 def aliases(lag: float) -> Array:
@@ -31,103 +36,78 @@ class Terms:
     """A row is its slot's own waveform, plus a waveform for each regressor if it is a slice's."""
 
     def __init__(self, slots: Slots, n_channels: int, n_regressors: int) -> None:
-        self.slots, shape = slots, (n_channels, slots.width)
-        self.own = np.zeros((len(slots), *shape), np.float32)
-        self.shared = np.zeros((n_regressors, *shape), np.float32)
-        self.mean = np.zeros(shape, np.float32)
-        self.noise = np.ones(shape, np.float32)  # the power that the terms leave of one row
-        self._own_sums, self._shared_sums = np.zeros_like(self.own), np.zeros_like(self.shared)
-        self._counts = np.zeros(len(slots))
-        self._cross = np.zeros((len(slots), n_regressors))
-        self._gram = np.zeros((n_regressors + 1, n_regressors + 1))  # with the constant first
-        self._staleness = np.zeros(n_channels)
-        self._split = Split(slots.width, slots.sfreq)
+        self._slots = slots
+        self.sums = FadingSums(n_channels, len(slots), n_regressors, slots.width)
+        self._own, self.shared = np.zeros_like(self.sums.rows), np.zeros_like(self.sums.products)
+        # The sizes of the slow shapes in what each slot has by itself.
+        self.waves = np.zeros((n_channels, len(slots), len(slots.split.shapes)))
+        self.mean = np.zeros((n_channels, slots.width), np.float32)  # slice
 
     def rows(self, slot: int, regressors: Array) -> Array:
-        if not self.slots.is_slice[slot]:
-            return self.own[slot].copy()
-        flat = self.shared[: regressors.size].reshape(regressors.size, -1)
-        return self.own[slot] + (regressors.astype(np.float32) @ flat).reshape(self.mean.shape)
+        return self._own[:, slot] + regressors.astype(np.float32) @ self.shared
 
-    def leverage(self, regressors: Array) -> float:
-        """By how much of the noise a slice with these regressors is expected to be off."""
-        values = np.concatenate([[1], regressors])
-        return float(values @ np.linalg.solve(self._gram + np.eye(values.size), values))
+    def leverage(self, slot: int, regressors: Array) -> float:
+        """By how much of the noise the shared waveforms are expected to put this row off."""
+        channel = self.sums.counts[:, slot].argmax()
+        apart = regressors - self.sums.regressors[channel, slot]
+        return float(apart @ np.linalg.solve(self.sums.gram[channel] + np.eye(apart.size), apart))
 
-    def add(self, slot: int, regressors: Array, rows: Array, weight: float, news: float) -> None:
-        self._counts[slot] += weight
-        self._own_sums[slot] += np.float32(weight) * rows
-        self._staleness += weight * news
-        if self.slots.is_slice[slot]:
-            values, sums = np.concatenate([[1], regressors]), self._shared_sums
-            self._gram += weight * np.outer(values, values)
-            self._cross[slot] += weight * regressors
-            flat = sums.reshape(len(sums), -1).T
-            scipy.linalg.blas.sger(weight, rows.ravel(), regressors, a=flat, overwrite_a=True)
+    def fit(self, channel: int, noise: Noise) -> None:
+        """As offline: the slices, then each slot, each to what the earlier ones leave."""
+        is_slice, counts = self._slots.is_slice, self.sums.counts[channel]
+        if not counts[is_slice].any():
+            return
+        shared, regressors = self._varying(channel, noise), self.sums.regressors[channel]
+        means = self.sums.rows[channel].astype(float)
+        usual = counts[is_slice] @ regressors[is_slice] / counts[is_slice].sum()
+        means[is_slice] -= (regressors[is_slice] - usual) @ shared
+        self.mean[channel] = counts[is_slice] @ means[is_slice] / counts[is_slice].sum()
+        own = np.zeros_like(means)
+        own[is_slice] = self._of_all_slices(means[is_slice], counts[is_slice], noise)
+        self._slots.reach_back(own)
+        own += (apart := self._of_each_slot(means - own, counts, noise))
+        self.waves[channel] = apart @ self._slots.split.shapes.T
+        own[is_slice] -= usual @ shared
+        self._own[channel], self.shared[channel] = own, shared
 
-    def forget(self, share: float) -> None:
-        """Keep this `share` of all that was added."""
-        for sums in (self._own_sums, self._shared_sums, self._counts, self._cross, self._gram):
-            sums *= share
-
-    def stalest(self) -> int | None:
-        """The channel that is next to be fitted, if any is due."""
-        channel = int(self._staleness.argmax())
-        limit = _STALE * max(self._staleness.size / _AT_FULL_PACE, 1)
-        return channel if self._staleness[channel] > limit else None
-
-    def fit_all(self) -> None:
-        for channel in range(len(self.mean)):
-            self.fit(channel)
-
-    def fit(self, channel: int) -> None:
-        """As offline: orthonormal regressors, each waveform shrunk to what stands above the EEG."""
-        is_slice, noise = self.slots.is_slice, self.noise[channel].astype(float)
-        counts, n_slow = self._counts + TINY, len(self._split.shapes)
-        own = self._own_sums[:, channel] / counts[:, None]
-        means, weights = own[is_slice], counts[is_slice]
-        cross = self._cross[is_slice]
-        usual, overall = cross / weights[:, None], cross.sum(axis=0) / weights.sum()
-
-        # Only from how a slot's rows differ, or else a gain would stand in for a slot's pattern.
-        gram = self._gram[1:, 1:] - cross.T @ usual
+    def _varying(self, channel: int, noise: Noise) -> Array:
+        """The waveforms of the aliases and the gains, from how each slot's rows differ."""
+        gram, split = self.sums.gram[channel], self._slots.split
         design = np.eye(len(gram))[:, : N_ALIASES + _MOST_SIGNALS]
         signals = np.linalg.eigh(gram[N_ALIASES:, N_ALIASES:])[1][:, ::-1]
         design[N_ALIASES:, N_ALIASES:] = signals[:, :_MOST_SIGNALS]
-        by_regressor = _orthonormal(design, design.T @ gram @ design)
-        varying = by_regressor.T @ (self._shared_sums[:, channel] - cross.T @ means)
+        mixing = design @ with_ridge(design.T @ gram @ design)
+        slow = noise.slow * np.r_[_LASTING, np.ones(len(noise.slow) - 1)]
+        measured = split(mixing.T @ self.sums.products[channel])
+        is_alias = np.arange(design.shape[1]) < N_ALIASES
+        return mixing @ shrink(*measured, noise._replace(slow=slow), split, is_sure=is_alias)[0]
 
-        clear = varying * kept_cosines(varying**2 / noise)
-        level = means - (usual - overall) @ by_regressor @ clear
-        n_volumes = float(np.median(weights))
-        white = (level - weights @ level / weights.sum()) / np.sqrt(noise / n_volumes)
-        design = np.c_[np.full(len(weights), _SURE), patterns_in(white[:, n_slow:], n_volumes)]
-        by_slot = _orthonormal(design, design.T * weights @ design)
+    def _of_all_slices(self, means: Array, counts: Array, noise: Noise) -> Array:
+        """The mean slice and the patterns in which the slots differ."""
+        split, n_volumes = self._slots.split, float(np.median(counts))
+        apart = split(means - counts @ means / counts.sum())[1]
+        white = (apart * np.sqrt(counts[:, None] / noise.fast))[:, len(split.shapes) :]
+        design = np.c_[np.full(len(means), _SURE), patterns_in(white, n_volumes)]
+        design = design @ with_ridge(gram_matrix(design, counts))
+        measured = design.T * counts @ means
+        is_mean = np.arange(len(measured)) == 0
+        return design @ shrink(*split(measured), noise, split, is_sure=is_mean)[0]
 
-        spectra = np.vstack([by_slot.T * weights @ level, varying])
-        noises = np.tile(noise, (len(spectra), 1))
-        noises[design.shape[1] :, :2] *= _LASTING**2
-        slow_noise = noises[1:] @ cosine_transform(self._split.shapes).T ** 2
-        parts = self._split(cosine_transform(spectra[1:], inverse=True))
-        kept = shrink(*parts, Noise(noise, slow_noise, np.eye(n_slow)), self._split)[0]
-        spectra[1:] = cosine_transform(kept)
-        shared = by_regressor @ spectra[design.shape[1] :]
+    def _of_each_slot(self, left: Array, counts: Array, noise: Noise) -> Array:
+        """A slow wave that repeats with the volumes is the brain's, as it is offline.
 
-        # The volumes' term is what is left in each slot. Between slices, all share one level.
-        fitted = np.zeros_like(own)
-        fitted[is_slice] = by_slot @ spectra[: design.shape[1]] - overall @ shared
-        fitted[~is_slice, 0] = (
-            counts[~is_slice] @ own[~is_slice, 0] / (counts[~is_slice].sum() + TINY)
-        )
-        left = own - fitted
-        left[is_slice] -= usual @ shared
-        excess = left**2 * counts[:, None] / noise
-        fitted += left * np.maximum(kept_cosines(excess), wiener_gain(excess, SIGNIFICANT * CLEAR))
-        self.own[:, channel], self.shared[:, channel] = fitted, shared
-        self.mean[channel] = weights @ means / weights.sum()
-        self._staleness[channel] = 0
-
-
-def _orthonormal(design: Array, gram: Array) -> Array:
-    """The columns of `design`, made so in their order, with a ridge of 1."""
-    return design @ orthonormalising(gram + (1 + 1e-12 * gram.trace()) * np.eye(len(gram)))
+        That is, unless it is too large for a response, or the pauses are busy.
+        """
+        slots, roots = self._slots, np.sqrt(counts)[:, None] + TINY
+        slow, fast = (split := slots.split)(left * roots)
+        white = (fast / np.sqrt(noise.fast))[:, len(split.shapes) :]
+        wary = slots_noise(noise, slow[:, None], fast[:, None])
+        bursts = shrink(slow, fast, wary, split)[0]
+        wave = slow - bursts @ split.shapes.T
+        power = (np.sum(wave**2) - len(wave) * noise.slow.sum()) / (counts.sum() * split.length)
+        is_busy = has_busy_pauses(white, slots.is_slice, slots.sfreq / slots.lengths[0])
+        if is_busy or power > LARGEST_RESPONSE**2:
+            wave = wave @ noise.mixing.T
+            wave *= wiener_gain(np.mean(wave**2, axis=0) / noise.slow, SIGNIFICANT)
+            bursts += wave @ noise.mixing @ split.shapes
+        return bursts / roots

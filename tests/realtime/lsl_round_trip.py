@@ -6,11 +6,12 @@ import struct
 import threading
 import time
 
+import mne
 import numpy as np
 import pylsl
 
 from mne_gradart.cli import main
-from mne_gradart.realtime import read_lsl
+from mne_gradart.realtime import Block, LSLOutlet, StreamMarker, read_lsl
 
 assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en", "wl"))] == []
 with socket.socket() as control:
@@ -68,3 +69,45 @@ threads[1].join(60)
 assert codes == [0], codes
 assert n_marked >= 10, n_marked
 assert abs(np.median(errors)) < 0.008, errors  # the delay is 0.02
+
+
+def described(*arguments, **channels):
+    stream = pylsl.StreamInfo(*arguments)
+    listed = stream.desc().append_child("channels")
+    for label, values in channels.items():
+        channel = listed.append_child("channel")
+        for pair in {"label": label, **values}.items():
+            channel.append_child_value(*pair)
+    return pylsl.StreamOutlet(stream)
+
+
+# Floats that are scaled already, as from BrainAmp's connector, and markers as MNE-LSL sends them.
+scaled = {"unit": "microvolts", "scalingfactor": "0.5"}
+floats = described("floats", "EEG", 1, 500, "float32", "f", Cz=scaled)
+one_hot = described("one-hot", "annotations", 2, 0, "double64", "o", R128={}, S1={})
+names = []
+for block in read_lsl("floats", "one-hot"):
+    one_hot.push_chunk([[0.0005, 0], [0, -1]], [pylsl.local_clock()] * 2)
+    time.sleep(0.02)
+    floats.push_chunk([[100.0]] * 10)
+    assert block is None or np.allclose(block.data, 1e-4)
+    if len(names := names + [one.name for one in (block.markers if block else [])]) > 1:
+        break
+assert names[:2] == ["R128", "S1"], names
+
+# A block that is stamped half a second late, and a client that joins after the state was told.
+outlet, info = LSLOutlet("busy"), mne.create_info(1, 500, "eeg")
+block = Block(info, np.zeros((1, 10)), [], standing=(StreamMarker(0, "state"),))
+outlet.send(block)
+samples, events = (
+    pylsl.StreamInlet(pylsl.resolve_byprop("name", name, timeout=60)[0])
+    for name in ("busy", "busy-markers")
+)
+samples.open_stream(60), events.open_stream(60)
+for number in range(100):
+    time.sleep(0.02)
+    outlet.send(block._replace(age=0.0 if number == 10 else 0.5))
+stamps = np.array(samples.pull_chunk(60, 1000)[1])
+assert stamps.size == 1000
+assert np.diff(stamps).min() > 0
+assert events.pull_sample(60)[0] == ["state"]

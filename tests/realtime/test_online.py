@@ -6,11 +6,9 @@ import mne
 import numpy as np
 import pytest
 from edits import joined, rebuilt, small, with_markers, without_samples
-from events import kept, with_events
 from live import blocks_of, from_volume, streamed
 from numpy.testing import assert_array_equal
 from truth import fidelity
-from warned import falls_short
 
 from mne_gradart.realtime import OnlineCorrector
 
@@ -138,22 +136,25 @@ def test_flat_missing_and_clipping_channels_spoil_no_other(made):
     assert_corrected(rebuilt(made.raw, found[:4]), made.without_gradient, from_volume(made, 8))
 
 
-def test_the_pulse_artefact_goes_and_the_brains_events_stay(request):
-    made = small(sfreq=1000, n_channels=16, n_volumes=70, pulse=True, rest=8)
-    span = from_volume(made, 16)
-    added, events = with_events(made.raw, made.brain, np.random.default_rng(0))
-    clean, both = (streamed(raw, pulse=True) for raw in (made.raw, added))
-    before, after = (
-        fidelity(raw, made.brain, (1, 30), span, "eeg")
-        for raw in (made.without_gradient, clean.raw)
-    )
-    assert before + 9 < after < 30
-    assert clean.online.heart_rate == pytest.approx(60 / np.diff(made.beats)[-9:].mean(), rel=0.06)
-    shares = kept(both.raw, clean.raw, events)
-    steady = shares.pop("steady response")
-    assert list(shares.values()) == pytest.approx([1] * 6, abs=0.12)
-    request.applymarker(falls_short("a steady response at a multiple of 1/TR keeps only 86%"))
-    assert steady == pytest.approx(1, abs=0.12)
+def test_each_state_is_told_at_its_own_sample(made, result):
+    changed = np.flatnonzero((result.raw.get_data() != made.raw.get_data()).any(axis=0))
+    (heard, _), (began, _), (ended, _) = result.notices
+    assert [words for _, words in result.notices] == [": learning", ": correcting", ": waiting"]
+    assert (began, ended) == (changed[0], changed[-1] + 1)
+    artefact = np.abs(made.raw.get_data() - made.without_gradient.get_data()).max(axis=0)
+    assert made.scan.start - 4 <= heard <= np.argmax(artefact > 50e-6)
+    assert streamed(made.raw, [977, 13]).notices == result.notices
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_response_that_keeps_time_with_the_scanner_stays(seed):
+    made = small(n_channels=4, n_volumes=40, seed=seed)
+    since = (made.raw.times - made.volume_onsets[0] - 0.1) % 1
+    response = 1e-5 * np.exp(-0.5 * ((since - 0.3) / 0.08) ** 2) * np.sin(16 * np.pi * since)
+    added = rebuilt(made.raw, made.raw.get_data() + response, made.volume_onsets)
+    span = from_volume(made, 8)
+    passed = (streamed(added).raw.get_data() - streamed(made.raw).raw.get_data())[:, span]
+    assert passed @ response[span] / np.sum(response[span] ** 2) == pytest.approx([1] * 4, abs=0.1)
 
 
 def test_memory_stays_the_same():
@@ -179,7 +180,7 @@ def test_memory_stays_the_same():
     [
         (lambda info: OnlineCorrector({}), "mne.Info"),
         (lambda info: OnlineCorrector(info, tr=2000), "in seconds"),
-        (lambda info: OnlineCorrector(info, pulse=True), "without an ECG channel"),
+        (lambda info: OnlineCorrector(mne.create_info(1, 500, "ecg"), pulse=True), "only ECG"),
         (lambda info: OnlineCorrector(mne.create_info(1, 100, "eeg")), "at least 200 Hz"),
         (lambda info: OnlineCorrector(info).process(np.zeros((9, 4))), "a row for each channel"),
         (lambda info: OnlineCorrector(info).process(np.zeros((4, 9)), [(9, "x")]), "from 0 to 8"),

@@ -1,6 +1,8 @@
 """Replay, stream and a client together, over sockets on loopback."""
 
+import itertools
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -12,14 +14,16 @@ from pathlib import Path
 import mne
 import numpy as np
 import pytest
-from edits import small
-from live import streamed
-from numpy.testing import assert_allclose
+from edits import rebuilt, small
+from live import blocks_of, streamed
+from numpy.testing import assert_allclose, assert_array_equal
+from warned import warns
 
 from mne_gradart.cli import main as gradart
 from mne_gradart.io import read_recording, write_recording
 from mne_gradart.realtime import Block, RDAServer, StreamMarker, read_rda, relay, replay
 from mne_gradart.realtime.streams import _rda_server
+from mne_gradart.realtime.streams._rda import Decoder, block_message, start_message
 
 HOME = "127.0.0.1"
 
@@ -72,8 +76,8 @@ def test_replay_stream_and_a_client_give_the_corrected_recording(made, tmp_path)
     assert_allclose(data[:, 20:], expected.get_data()[:, missed:-20], atol=2e-7)
     onsets = np.rint(1000 * made.raw.annotations.onset)
     assert [at + missed - 20 for at, name in markers if name == "Response/R128"] == list(onsets)
-    states = [name.removeprefix("Comment/gradart: ") for _, name in markers if "gradart" in name]
-    assert states == ["learning", "correcting", "waiting"]
+    states = [name.removeprefix("Comment/gradart: ") for _, name in markers if "gradart:" in name]
+    assert states == ["waiting", "learning", "correcting", "waiting"]
     assert re.search(
         r"correcting \| TR 1\.000 s \| [\d.]+% left .*lag \d+ ms \| 0 blocks lost", said
     )
@@ -114,9 +118,7 @@ def test_it_connects_again_to_a_source_that_stopped(made, tmp_path):
         for value in (1e-6, 2e-6):
             with listener.accept()[0] as client:
                 block = Block(info, np.full((2, 50), value), [])
-                client.sendall(
-                    _rda_server.start_message(info) + _rda_server.block_message(1, block)
-                )
+                client.sendall(start_message(info) + block_message(1, block))
 
     thread, out = threading.Thread(target=serve), Collected()
     thread.start()
@@ -128,6 +130,92 @@ def test_it_connects_again_to_a_source_that_stopped(made, tmp_path):
     assert [
         read_recording(tmp_path / name).get_data().max() for name in ("a.vhdr", "a-2.vhdr")
     ] == pytest.approx([1e-6, 2e-6])
+
+
+def test_a_client_that_joins_late_is_told_what_stands(made):
+    data = made.raw.get_data()
+    data[1, 9000:] = 0
+    raw = rebuilt(made.raw, data, made.raw.annotations.onset)
+    source = (
+        Block(raw.info, block, [StreamMarker(*one) for one in markers])
+        for _, block, markers in blocks_of(raw, [100])
+    )
+    with closing(RDAServer(port=0)) as server:
+        statuses = relay(source, [server])
+        status = list(itertools.islice(statuses, 120))[-1]
+        with socket.create_connection(server.address) as client:
+            list(itertools.islice(statuses, 2))
+            server.close()
+            first, second = Decoder().feed(b"".join(iter(lambda: client.recv(1 << 16), b"")))
+    name = raw.ch_names[1]
+    assert [one for one in first.markers + second.markers if "gradart" in one.name] == [
+        StreamMarker(0, "Comment/gradart: correcting"),
+        StreamMarker(0, f"Comment/gradart bad: {name}", channel=1),
+    ]
+    assert f"| bad: {name} |" in str(status)
+
+
+def test_notices_keep_their_sample_at_a_lower_rate(made):
+    source = [
+        Block(made.raw.info, block, [StreamMarker(*one) for one in markers])
+        for _, block, markers in blocks_of(made.raw, [333])
+    ]
+    status = list(relay(source, [out := Collected()], resample=250))[-1]
+    told = [(at, name) for at, name in gathered(out)[1] if "gradart" in name]
+    expected = [
+        (at / 1000 + status.delay, f"Comment/gradart{words}")
+        for at, words in streamed(made.raw).notices
+    ]
+    assert told == [(round(round(1000 * at) / 4), name) for at, name in expected]
+
+
+def test_triggers_and_names_in_any_script_come_through_a_replay():
+    codes = np.zeros((3, 500))
+    codes[1, 100:110], codes[2, 300:305] = 128, 7
+    info = mne.create_info(["脳波", "Status", "port"], 1000, ["eeg", "stim", "stim"])
+    raw = mne.io.RawArray(codes, info).set_annotations(
+        mne.Annotations([0.05, 0.06], 0, ["刺激/左", "刺激/右"])
+    )
+
+    def typed(info):
+        return info.set_channel_types({"port": "stim"}, on_unit_change="ignore")
+
+    with closing(server := RDAServer(port=0)):
+        thread = threading.Thread(target=lambda: (replay(raw, server, speed=50), server.close()))
+        thread.start()
+        list(relay(read_rda(*server.address, once=True), [out := Collected()], describe=typed))
+        thread.join()
+    blocks = list(filter(None, out))
+    sent = start_message(blocks[0].info) + b"".join(
+        itertools.starmap(block_message, enumerate(blocks))
+    )
+    data, markers = gathered(blocks)
+    assert (blocks[0].info.ch_names, blocks[0].info.get_channel_types()) == (
+        info.ch_names,
+        info.get_channel_types(),
+    )
+    assert_array_equal(data[:, 20:], codes[:, :-20])
+    assert [one for one in markers if "gradart" not in one[1]] == [
+        (70, "刺激/左"), (80, "刺激/右"), (120, "Comment/Status"), (320, "Comment/port")
+    ]  # fmt: skip
+    assert_allclose(gathered(Decoder().feed(sent))[0][1:].max(axis=1), [128, 7e-6], rtol=1e-6)
+
+
+def test_the_correction_outlives_the_disk(tmp_path):
+    folder, infos = tmp_path / "stick", [mne.create_info(1, 1000, "eeg") for _ in range(2)]
+
+    def source():
+        yield Block(infos[0], np.ones((1, 50)), [])
+        shutil.rmtree(folder)
+        folder.touch()
+        for info in (*infos, infos[1]):
+            yield Block(info, np.ones((1, 50)), [])
+
+    with warns("no longer saved.*The correction goes on"):
+        list(relay(source(), [out := Collected()], save=folder / "a.vhdr"))
+    assert gathered(out)[0].shape == (1, 200)
+    with pytest.raises(OSError, match=r"cannot be saved in .*stick"):
+        next(relay([None], [], save=folder / "a.vhdr"))
 
 
 def test_a_slow_or_vanished_client_is_dropped_and_holds_up_nobody(monkeypatch):
@@ -150,7 +238,7 @@ def test_a_lower_rate_has_its_stated_delay_and_no_nan():
     status = list(relay(blocks, [out := Collected()], resample=250))[-1]
     data, markers = gathered(out)
     assert (status.delay, out[0].info["sfreq"], data.shape) == (0.044, 250, (1, 750))
-    assert markers == [(round((0.997 + 0.044) * 250), "x")]
+    assert markers == [(round((0.997 + 0.044) * 250), "x"), (636, "Comment/gradart bad")]
     assert_allclose(
         data[0, 50:600], 1e-6 * np.sin(20 * np.pi * (times[200:2400:4] - 0.044)), atol=1e-8
     )

@@ -47,17 +47,27 @@ def gain_scores(
     """
     lags, scale = lags[tiles.slices.ravel()], np.sqrt(noise)
     scale[: len(split.shapes)] = np.inf
-    white, sizes = split(waveforms)[1] / scale, np.mean(lags**2, axis=0)
-    filters = []
-    for band in _equal_parts(sizes @ white**2, _N_BANDS):
-        in_time = cosine_transform(white * band, inverse=True)
-        pieces = _equal_parts(sizes @ in_time**2, _N_MOMENTS)[:, None] * in_time
-        filters.append(cosine_transform(cosine_transform(pieces) * band / scale, inverse=True))
+    sizes = np.mean(lags**2, axis=0)
+    filters = piece_filters(split(waveforms)[1], sizes, scale, _N_BANDS, _N_MOMENTS)
     learnt = np.zeros((_N_LEARNT, *waveforms.shape))
     learnt[:, 0] = cosine_transform(_slow_changes(rows, scale, tiles, split) / scale, inverse=True)
-    flat = np.concatenate([*filters, learnt]).reshape(-1, split.length)
+    flat = np.concatenate([filters, learnt]).reshape(-1, split.length)
     flat -= flat @ split.shapes.T @ split.shapes
     return _matches(rows, lags, flat, tiles)
+
+
+def piece_filters(fast: Array, sizes: Array, scale: Array, n_bands: int, n_moments: int) -> Array:
+    """For each piece of the artefact, a matched filter for each of the waveforms.
+
+    Those have the `fast` cosines and regressors of these mean square `sizes`. The noise has the
+    size `scale` in each cosine.
+    """
+    white, filters = fast / scale, []
+    for band in _equal_parts(sizes @ white**2, n_bands):
+        in_time = cosine_transform(white * band, inverse=True)
+        pieces = _equal_parts(sizes @ in_time**2, n_moments)[:, None] * in_time
+        filters.append(cosine_transform(cosine_transform(pieces) * band / scale, inverse=True))
+    return np.concatenate(filters)
 
 
 def _slow_changes(rows: Array, scale: Array, tiles: Tiles, split: Split) -> Array:

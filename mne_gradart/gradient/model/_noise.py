@@ -30,7 +30,11 @@ def tile_noise(regression: Regression, split: Split) -> Noise:
 def noise_in(rows: Array, weights: Array, split: Split) -> Noise:
     """That of a tile like these `rows`, whose `weights` make a mean."""
     slow, fast = split(rows)
-    covariance, fast = gram_matrix(slow.astype(float), weights), weights @ fast.astype(float) ** 2
+    return noise_of(gram_matrix(slow.astype(float), weights), weights @ fast.astype(float) ** 2)
+
+
+def noise_of(covariance: Array, fast: Array) -> Noise:
+    """From the `covariance` of a tile's slow shapes, and the power of its `fast` cosines."""
     # A strong rhythm or the mains then lie in two shapes, and leave the others sure.
     mixing, smooth = np.eye(len(covariance)), slice(1, max(len(covariance) - N_SHARP, 1))
     mixing[smooth, smooth] = np.linalg.eigh(covariance[smooth, smooth])[1].T

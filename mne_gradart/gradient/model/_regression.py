@@ -20,6 +20,7 @@ from ..._signal import (
     orthonormalising,
     robust_weights,
     wiener_gain,
+    with_ridge,
 )
 from ._gauge import Gauge
 
@@ -62,7 +63,7 @@ class Basis:
     @classmethod
     def of(cls, regressors: Array, usable: Array, *, by_slot: bool = False) -> Basis:
         exact, weights = (in_groups(x, by_slot=by_slot) for x in (regressors.astype(float), usable))
-        mixing = orthonormalising(gram_matrix(exact, weights) + np.eye(exact.shape[-1]))
+        mixing = with_ridge(gram_matrix(exact, weights))
         return cls((exact @ mixing).astype(np.float32), mixing, usable, by_slot)
 
 

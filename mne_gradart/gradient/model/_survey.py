@@ -106,7 +106,7 @@ def shared_design(plain: Design, readings: Sequence[Reading], *, moving: bool) -
         split=replace(plain.split, edge=float(np.median([one.edge for one in readings]))),
         gauge=Gauge.of(tiles.sfreq, np.array([one.mean for one in readings])),
         patterns=patterns,
-        has_busy_pauses=bool(np.sum(_is_silence(plain) & (np.mean(white**2, axis=1) > CLEAR)) > 1),
+        has_busy_pauses=has_busy_pauses(white, tiles.is_slice, tiles.sfreq / tiles.length),
         is_aliased=bool(np.median([one.aliased for one in readings]) > _IN_MOST**2),
     )
     if not moving:
@@ -137,9 +137,14 @@ def patterns_in(white: Array, n_volumes: float) -> Array:
     )
 
 
-def _is_silence(design: Design) -> Array:
-    """The slots that neither the ringing of a slice reaches nor its lead-in."""
-    tiles = design.tiles
-    numbers = np.arange(len(tiles.is_slice))
-    since = numbers - np.maximum.accumulate(numbers * tiles.is_slice)
-    return (since > 1 + _RINGING * tiles.sfreq / tiles.length) & ~np.roll(tiles.is_slice, -1)
+def has_busy_pauses(white: Array, is_slice: Array, rate: float) -> bool:
+    """Whether something else is played between the slices, such as a spin label.
+
+    `white` holds the fast cosines of each slot's mean, in units of their noise. There are `rate`
+    slots a second.
+    """
+    numbers = np.arange(len(is_slice))
+    since = numbers - np.maximum.accumulate(numbers * is_slice)
+    # Neither the ringing of a slice reaches these slots, nor its lead-in.
+    is_silence = (since > 1 + _RINGING * rate) & ~np.roll(is_slice, -1)
+    return bool(np.sum(is_silence & (np.mean(white**2, axis=1) > CLEAR)) > 1)

@@ -3,7 +3,6 @@ from ._cycle import locate_cycle as locate_cycle
 from ._display import HEARTBEAT as HEARTBEAT
 from ._display import annotate_heartbeats as annotate_heartbeats
 from ._display import plot_heartbeats as plot_heartbeats
-from ._ecg import r_peaks as r_peaks
 from ._given import FEWEST_BEATS as FEWEST_BEATS
 from ._given import check_recording as check_recording
 from ._given import given_beats as given_beats
@@ -13,6 +12,7 @@ from ._heartbeats import Heartbeats as Heartbeats
 from ._heartbeats import artefact_picks as artefact_picks
 from ._heartbeats import checked_heartbeats as checked_heartbeats
 from ._heartbeats import find_heartbeats as find_heartbeats
+from ._heartbeats import heartbeats_in as heartbeats_in
 from ._heartbeats import search_heartbeats as search_heartbeats
 from ._mend import Changes as Changes
 from ._pace import HeartRate as HeartRate

@@ -49,12 +49,6 @@ def track_ecg(ecg: Signals) -> Track | None:
     return Track(beats[order], matches[order], track.clarity) if order.size > 3 else None
 
 
-def r_peaks(x: Array, rate: float) -> Array:
-    """The times of the beats in a few seconds of one ECG channel, which may have none."""
-    track = track_ecg(Signals(x[None] - x.mean(), rate, np.ones(x.size, bool)))
-    return np.empty(0) if track is None else track.beats
-
-
 def _without_lines(x: Array, rate: float) -> Array:
     """Take out the mains and what is left of the slices: lines with none like them nearby."""
     size = scipy.fft.next_fast_len(x.shape[1], real=True)

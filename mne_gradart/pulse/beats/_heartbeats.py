@@ -122,37 +122,47 @@ def search_heartbeats(
 
     `eeg` are the `artefact_picks`, if they have been read already.
     """
+    with threadpool_limits(1):
+        found = heartbeats_in(raw, ch_name, n_jobs, heart_rate, eeg)
+    rate = 60 / np.median(np.diff(found.beats))
+    logger.info(f"Found {found.beats.size} heartbeats, {rate:.0f} a minute, from {found.source}")
+    return found
+
+
+def heartbeats_in(
+    raw: mne.io.BaseRaw,
+    ch_name: str | Sequence[str] | None = None,
+    n_jobs: int | None = None,
+    heart_rate: HeartRate = None,
+    eeg: Signals | None = None,
+) -> Heartbeats:
+    """The same without the log and the limit on threads, which a stream's other thread shares."""
     notes, changes = [], Changes()
     sought = "{:g} to {:g} a minute".format(*heart_rate or HUMAN)
-    with threadpool_limits(1):
-        names, best, track = _best_ecg(raw, ch_name, heart_rate)
-        eeg = eeg or _read_artefact(raw, n_jobs, heart_rate)
-        if track is not None and not _follows_scanner(track, eeg, heart_rate):
-            found, track = track.beats, _held_against_the_artefact(track, eeg, last_time(raw))
-            changes, source = Changes.between(found, track.beats), f"the ECG channel {best}"
-            if ch_name is None and best in raw.info["bads"]:
-                notes.append(
-                    f"{best} is marked bad, but shows the heartbeats, and was used for them."
-                )
-        elif ch_name is not None:
-            raise ValueError(
-                f"The channel {ch_name!r} shows no heartbeat of {sought}. Name another, give "
-                "heart_rate for an animal, or leave ch_name out to find the beats from the pulse "
-                "artefact in the EEG."
-            )
-        elif pulse := _from_eeg(eeg, heart_rate):
-            track, best, source = pulse, None, "the pulse artefact in the EEG"
-            notes += [f"{name} shows no heartbeat, so beats come from {source}." for name in names]
-        else:
-            raise ValueError(
-                f"No heartbeat was found at {sought}, in an ECG channel or as a pulse artefact in "
-                "the EEG. Name the ECG channel (ch_name in find_heartbeats, or --ecg), give an "
-                "animal's range (heart_rate, or --heart-rate), or give the beats (beats, or "
-                "--beats). A recording made outside the scanner, or corrected already, has no "
-                "pulse artefact."
-            )
-    rate = 60 / np.median(np.diff(track.beats))
-    logger.info(f"Found {track.beats.size} heartbeats, {rate:.0f} a minute, from {source}")
+    names, best, track = _best_ecg(raw, ch_name, heart_rate)
+    eeg = eeg or _read_artefact(raw, n_jobs, heart_rate)
+    if track is not None and not _follows_scanner(track, eeg, heart_rate):
+        found, track = track.beats, _held_against_the_artefact(track, eeg, last_time(raw))
+        changes, source = Changes.between(found, track.beats), f"the ECG channel {best}"
+        if ch_name is None and best in raw.info["bads"]:
+            notes.append(f"{best} is marked bad, but shows the heartbeats, and was used for them.")
+    elif ch_name is not None:
+        raise ValueError(
+            f"The channel {ch_name!r} shows no heartbeat of {sought}. Name another, give "
+            "heart_rate for an animal, or leave ch_name out to find the beats from the pulse "
+            "artefact in the EEG."
+        )
+    elif pulse := _from_eeg(eeg, heart_rate):
+        track, best, source = pulse, None, "the pulse artefact in the EEG"
+        notes += [f"{name} shows no heartbeat, so beats come from {source}." for name in names]
+    else:
+        raise ValueError(
+            f"No heartbeat was found at {sought}, in an ECG channel or as a pulse artefact in "
+            "the EEG. Name the ECG channel (ch_name in find_heartbeats, or --ecg), give an "
+            "animal's range (heart_rate, or --heart-rate), or give the beats (beats, or "
+            "--beats). A recording made outside the scanner, or corrected already, has no "
+            "pulse artefact."
+        )
     origin: BeatOrigin = "eeg" if best is None else "ecg"
     return Heartbeats(track.beats, origin, source, changes, _doubtful(track), notes)
 

@@ -68,6 +68,12 @@ def spline_design(beats: Array, knots: Array, n_times: int, rate: float) -> Any:
     )
 
 
+def summed(splines: Any, n_knots: int) -> Any:
+    """The design that gives every beat the same waveform."""
+    entries = splines.data, splines.indices % n_knots, splines.indptr  # repeated ones add up
+    return scipy.sparse.csr_array(entries, (splines.shape[0], n_knots), copy=True)
+
+
 @dataclass(frozen=True, eq=False)
 class Waves:
     """The same few waveforms after each beat: a design whose only entries are dense blocks."""

@@ -14,7 +14,7 @@ import scipy
 from ..._core import Array, Chosen, option
 from ..._signal import TINY, cached_blocks, cut, low_rank_part, match, roots, smooth, vertex
 from .._base import BeatMethod, Cycle, Estimate, Signals
-from ._design import Waves, Whitener, spline_design
+from ._design import Waves, Whitener, spline_design, summed
 from ._free import add_free_variation
 from ._variation import Basis, fit_drift, fit_variation, main_patterns, own_shapes
 
@@ -147,7 +147,7 @@ class JointFit(BeatMethod):
         own = own_shapes(sources, mean.white_splines, mean.gram, knots, is_own, self.max_components)
         basis = Basis.around(mean.waveforms @ patterns, mean.gram, knots, own)
         waves, white_waves = (Waves.of(s, basis.waveforms) for s in (splines, mean.white_splines))
-        artefact = _played(_summed(splines, n_beats), mean.waveforms @ mixing.T)
+        artefact = _played(summed(splines, knots.size), mean.waveforms @ mixing.T)
         del mean  # the largest thing here
         if self.drift:
             drift = fit_drift(white_waves.products(residual))
@@ -176,17 +176,13 @@ class _MeanBeat:
     def fit(cls, eeg: Signals, background: Array, splines: Any, n_beats: int) -> _MeanBeat:
         whitener = Whitener.learn(background, eeg.rate, eeg.valid)
         white_splines = whitener.design(splines)
-        white, design = whitener.signals(eeg.data), _summed(white_splines, n_beats)
+        white, design = (
+            whitener.signals(eeg.data),
+            summed(white_splines, splines.shape[1] // n_beats),
+        )
         gram, products = _normal_equations(design, white)
         waveforms, rank = _fit_mean(gram, products)
         return cls(whitener, white, white_splines, design, gram / n_beats, waveforms, rank)
-
-
-def _summed(splines: Any, n_beats: int) -> Any:
-    """The design that gives every beat the same waveform."""
-    n_times, n_knots = splines.shape[0], splines.shape[1] // n_beats
-    entries = splines.data, splines.indices % n_knots, splines.indptr  # repeated ones add up
-    return scipy.sparse.csr_array(entries, (n_times, n_knots), copy=True)
 
 
 def _aligned(eeg: Signals, beats: Array, knots: Array) -> Array:
@@ -209,7 +205,7 @@ def _aligned(eeg: Signals, beats: Array, knots: Array) -> Array:
 
 def _rough_mean(eeg: Signals, splines: Any, n_beats: int) -> Array:
     """The plain least-squares mean beat, played at every beat."""
-    design = _summed(splines, n_beats)
+    design = summed(splines, splines.shape[1] // n_beats)
     recorded = scipy.sparse.diags_array(eeg.valid.astype(float)) @ design
     gram, products = _normal_equations(recorded, eeg.data)
     gram += (1e-3 * gram.diagonal().max() + TINY) * np.eye(len(gram))

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import compress
 from typing import Any
 
 import mne
 import numpy as np
 
-from ..._core import TRIGGER_NAMES, UNKNOWN, VOLTS, Array, is_other_unit, voltage_unit
-from ._blocks import Block, StreamMarker
+from ..._core import UNKNOWN, VOLTS, Array, is_other_unit, voltage_unit
+from ._blocks import Block, StreamMarker, holds_codes, is_stim
 
 _WAIT = 0.25  # seconds
 _SEARCH = 1.0  # seconds, as is LSL's default: a shorter search often misses a stream
-_CODES = ("triggerstream", "mkidx", *TRIGGER_NAMES)
 _TYPES = {"eeg": "eeg", "ecg": "ecg", "ekg": "ecg", "eog": "eog", "emg": "emg", "": "eeg"}
 _TYPES |= dict.fromkeys(("stim", "trigger", "trig", "marker", "markers"), "stim")
+_REMINDING = 1.0  # seconds: LSL does not tell an outlet that a client has joined
 _MOST_PENDING = 1000  # markers
 
 
@@ -75,6 +76,7 @@ def _inlet(lsl: Any, name: str) -> Any:
 def _blocks(lsl: Any, inlet: Any, events: Any = None) -> Iterator[Block | None]:
     info, volts = _describe(inlet.info(8 * _WAIT))
     pending: list[tuple[float, str]] = []
+    names_in = None if events is None else _namer(events.info(8 * _WAIT))
     while True:
         first, stamp = inlet.pull_sample(_WAIT)
         if first is None:
@@ -82,8 +84,9 @@ def _blocks(lsl: Any, inlet: Any, events: Any = None) -> Iterator[Block | None]:
             continue
         more, stamps = inlet.pull_chunk(0.0, round(info["sfreq"]))
         data, stamps = np.array([first, *more], float).T, np.r_[stamp, stamps]
-        if events is not None:
-            pending += [(at, str(one[0])) for one, at in zip(*events.pull_chunk(), strict=True)]
+        if names_in:
+            pulled = zip(*events.pull_chunk(), strict=True)
+            pending += [(at, name) for sample, at in pulled for name in names_in(sample)]
         placed = [(_place(*one, data, stamps, info), *one) for one in pending[-_MOST_PENDING:]]
         pending = [(at, text) for marker, at, text in placed if marker is None]
         found = [marker for marker, *_ in placed if marker]
@@ -102,6 +105,22 @@ def _place(at: float, text: str, data: Array, stamps: Array, info: mne.Info) -> 
     return StreamMarker(int(np.abs(stamps - at).argmin()), text) if at <= stamps[-1] else None
 
 
+def _channels(stream: Any) -> Iterator[Any]:
+    channel = stream.desc().child("channels").child("channel")
+    for _ in range(stream.channel_count()):
+        yield channel
+        channel = channel.next_sibling()
+
+
+def _namer(stream: Any) -> Callable[[list[Any]], list[str]]:
+    """What gives the names of the markers in a sample of this stream."""
+    if stream.type() != "annotations" or stream.channel_format() == _pylsl().cf_string:
+        return lambda sample: [f"{x:.15g}" if isinstance(x := sample[0], float) else str(x)]
+    # MNE-LSL has a channel for each name, which holds the duration.
+    names = [channel.child_value("label") for channel in _channels(stream)]
+    return lambda sample: list(compress(names, sample))
+
+
 def _describe(stream: Any) -> tuple[mne.Info, Array]:
     """Its channels, and the volts in a unit of each."""
     if stream.nominal_srate() <= 0 or stream.channel_format() == _pylsl().cf_string:
@@ -109,10 +128,10 @@ def _describe(stream: Any) -> tuple[mne.Info, Array]:
             f"The LSL stream {stream.name()!r} holds no regular samples. Name the EEG's."
         )
     names, kinds, volts = [], [], []
-    channel = stream.desc().child("channels").child("channel")
-    for number in range(1, stream.channel_count() + 1):
+    is_float = stream.channel_format() in (_pylsl().cf_float32, _pylsl().cf_double64)
+    for number, channel in enumerate(_channels(stream), 1):
         name, unit = channel.child_value("label") or str(number), channel.child_value("unit")
-        kind = "stim" if name.lower() in _CODES else _TYPES.get(channel.child_value("type").lower())
+        kind = "stim" if holds_codes(name) else _TYPES.get(channel.child_value("type").lower())
         if unit.lstrip("-").isdecimal():
             size = 10.0 ** int(unit)
         else:  # LSL's convention is microvolts
@@ -122,10 +141,9 @@ def _describe(stream: Any) -> tuple[mne.Info, Array]:
             )
         names.append(f"{name}-{number}" if name in names else name)
         kinds.append(kind or "misc")
-        volts.append(
-            1 if kind == "stim" else size * float(channel.child_value("scalingfactor") or 1)
-        )
-        channel = channel.next_sibling()
+        # BrainAmp's connector states the factor for its floats too, which are scaled already.
+        size *= 1 if is_float else float(channel.child_value("scalingfactor") or 1)
+        volts.append(1 if kind == "stim" else size)
     return mne.create_info(names, stream.nominal_srate(), kinds), np.array(volts)[:, None]
 
 
@@ -143,6 +161,7 @@ class LSLOutlet:
         self._info: mne.Info | None = None
         self._outlets: list[Any] = []
         self._layout: tuple[Any, ...] = ()
+        self._latest = self._reminded = -np.inf
 
     def send(self, block: Block | None) -> None:
         """Each sample is stamped with the time at which it was taken."""
@@ -150,11 +169,17 @@ class LSLOutlet:
             return
         if block.info is not self._info:
             self._open(block.info)
-        (samples, events), last = self._outlets, self._lsl.local_clock() - block.age
-        for marker in block.markers:  # first, so that a client has them when their samples come
-            before = (block.data.shape[1] - 1 - marker.sample) / block.info["sfreq"]
-            events.push_sample([marker.name], last - before)
-        samples.push_chunk(np.ascontiguousarray(block.data.T * self._scales, np.float32), last)
+        (samples, events), markers = self._outlets, block.markers
+        since = np.arange(1, block.data.shape[1] + 1) / block.info["sfreq"]
+        # A busy machine stamps a block too late. The next ones then catch up, and never go back.
+        stamps = self._lsl.local_clock() - block.age + since - since[-1]
+        stamps = np.maximum(stamps, self._latest + since / 2).tolist()
+        self._latest = stamps[-1]
+        if self._latest > self._reminded + _REMINDING:
+            self._reminded, markers = self._latest, [*block.standing, *markers]
+        for marker in markers:  # first, so that a client has them when their samples come
+            events.push_sample([marker.name], stamps[marker.sample])
+        samples.push_chunk(np.ascontiguousarray(block.data.T * self._scales, np.float32), stamps)
 
     def close(self) -> None:
         """End both streams."""
@@ -164,7 +189,7 @@ class LSLOutlet:
         lsl, kinds, self._info = self._lsl, info.get_channel_types(), info
         if self._layout == (layout := (info.ch_names, kinds, info["sfreq"])):
             return  # the clients stay connected
-        self._layout, self._scales = layout, np.where(np.array(kinds) == "stim", 1, 1e6)
+        self._layout, self._scales = layout, np.where(is_stim(info), 1, 1e6)
         name, marked = self._name, f"{self._name}-markers"
         stream = lsl.StreamInfo(
             name, "EEG", len(kinds), info["sfreq"], "float32", f"gradart-{name}"

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import html
+import re
 import struct
 from collections.abc import Iterator
 
 import mne
 import numpy as np
 
-from ._blocks import Block, StreamMarker
+from ._blocks import Block, StreamMarker, holds_codes, is_stim
 
 _MAGIC = bytes.fromhex("8E45584396C9864CAF4A98BBF6C91450")
 _HEAD, _MARKER = struct.Struct("<16sII"), struct.Struct("<IiIi")
@@ -27,12 +29,26 @@ STOP, KEEP_ALIVE = _message(_STOP), _message(_KEEP_ALIVE)
 
 
 def _text(*parts: str) -> bytes:
-    return b"".join(part.replace("\0", " ").encode("cp1252", "replace") + b"\0" for part in parts)
+    """What RDA's code page lacks is written as in HTML, so that names stay apart."""
+    return "".join(part.replace("\0", " ") + "\0" for part in parts).encode(
+        "cp1252", "xmlcharrefreplace"
+    )
+
+
+def _from_text(text: bytes) -> str:
+    return re.sub(
+        r"&#\d{3,7};", lambda one: html.unescape(one[0]), text.decode("cp1252", "replace")
+    )
 
 
 def _resolutions(info: mne.Info) -> np.ndarray:
     """Volts for each unit of a sample. A source's own are kept in `cal`, as MNE's readers do."""
     return np.array([one["cal"] if 0 < one["cal"] < 1 else 1e-6 for one in info["chs"]])
+
+
+def _scales(info: mne.Info) -> np.ndarray:
+    """The same for a block's data. RDA knows no types, so codes travel as microvolts."""
+    return _resolutions(info) * np.where(is_stim(info), 1e6, 1)
 
 
 def start_message(info: mne.Info) -> bytes:
@@ -44,7 +60,7 @@ def start_message(info: mne.Info) -> bytes:
 def block_message(number: int, block: Block) -> bytes:
     parts = [struct.pack("<III", number % 2**32, block.data.shape[1], len(block.markers))]
     with np.errstate(over="ignore"):
-        parts.append((block.data.T / _resolutions(block.info)).astype("<f4").tobytes())
+        parts.append((block.data.T / _scales(block.info)).astype("<f4").tobytes())
     for marker in block.markers:
         kind, slash, description = marker.name.partition("/")
         text = _text(kind, description) if slash else _text("Comment", kind)
@@ -122,14 +138,15 @@ def _read_start(body: bytes) -> mne.Info:
     resolutions = np.array(struct.unpack_from(f"<{count}d", body, 12))
     if not np.all((resolutions > 1e-12) & (resolutions < 1e6)):
         raise ValueError("a channel's resolution is no positive number of microvolts")
-    listed = body[12 + 8 * count :].decode("cp1252", "replace").split("\0")
+    listed = _from_text(body[12 + 8 * count :]).split("\0")
     names: dict[str, None] = {}
     for number, name in enumerate((listed + [""] * count)[:count], 1):
         name = name or str(number)
         while name in names:
             name = f"{name}-{number}"
         names[name] = None
-    info = mne.create_info(list(names), round(1e6 / interval, 9), "eeg")
+    kinds = ["stim" if holds_codes(name) else "eeg" for name in names]
+    info = mne.create_info(list(names), round(1e6 / interval, 9), kinds)
     for channel, resolution in zip(info["chs"], resolutions.tolist(), strict=True):
         channel["cal"] = 1e-6 * resolution
     return info
@@ -145,7 +162,9 @@ def _read_block(body: bytes, dtype: str, info: mne.Info) -> tuple[int, Block]:
     except (ValueError, struct.error):  # RecView is said to count a marker's text twice
         markers = _read_markers(body[end:], n_markers, n_samples, by_size=False)
     with np.errstate(invalid="ignore"):
-        return number, Block(info, (samples * _resolutions(info)).T, markers)
+        data, stim = (samples * _scales(info)).T, is_stim(info)
+    data[stim] = data[stim].round(3)
+    return number, Block(info, data, markers)
 
 
 def _read_markers(body: bytes, count: int, n_samples: int, by_size: bool) -> list[StreamMarker]:
@@ -156,7 +175,7 @@ def _read_markers(body: bytes, count: int, n_samples: int, by_size: bool) -> lis
         end = body.index(b"\0", body.index(b"\0", first) + 1)
         if by_size and not end < at + size <= len(body):
             raise ValueError("a marker's size does not fit")
-        name = body[first:end].decode("cp1252", "replace").replace("\0", "/")
+        name = _from_text(body[first:end]).replace("\0", "/")
         markers.append(StreamMarker(max(min(sample, n_samples - 1), 0), name, length, channel))
         at = at + size if by_size else end + 1
     return markers if n_samples else []

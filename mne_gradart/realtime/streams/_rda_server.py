@@ -43,6 +43,7 @@ class RDAServer:
         self._listener.setblocking(False)
         self.address: tuple[str, int] = self._listener.getsockname()[:2]
         self._unsent: dict[socket.socket, bytearray] = {}
+        self._new: set[socket.socket] = set()  # those that have had no block yet
         self._info: mne.Info | None = None
         self._number = 0
 
@@ -64,9 +65,17 @@ class RDAServer:
             return
         if block.info is not self._info:
             self._send(STOP * (self._info is not None) + start_message(block.info))
-            self._info, self._number = block.info, 0
+            self._info, self._number, self._new = block.info, 0, set(self._unsent)
         self._number += 1
-        self._send(block_message(self._number, block))
+        message = block_message(self._number, block)
+        for client, unsent in self._unsent.items():
+            if client in self._new:
+                whole = block._replace(markers=[*block.standing, *block.markers])
+                unsent += block_message(self._number, whole)
+            else:
+                unsent += message
+        self._new.clear()
+        self._send(b"")
 
     def close(self) -> None:
         """Tell the clients that the acquisition has stopped, and stop listening."""
@@ -90,6 +99,7 @@ class RDAServer:
         client.setblocking(False)
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._unsent[client] = bytearray(start_message(self._info) if self._info else b"")
+        self._new.add(client)
 
     def _send(self, message: bytes) -> None:
         for client, unsent in list(self._unsent.items()):
@@ -101,4 +111,5 @@ class RDAServer:
                 is_gone = not isinstance(error, BlockingIOError)
             if is_gone or len(unsent) > _BACKLOG:
                 del self._unsent[client]
+                self._new.discard(client)
                 client.close()
