@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core import Array
 from .._signal import TINY, gram_matrix, median_row, robust_weights
-from ..gradient.model import Gauge, noise_of
+from ..gradient.model import Gauge, Split, noise_of
 from ._slots import Slots
 from ._terms import Terms
 
@@ -49,6 +49,11 @@ class Learner:
     def noise(self) -> Array:
         """For each channel, the power of each fast cosine."""
         return self._fast + 1e-6 * self._fast.max(axis=1, keepdims=True) + 1e-24
+
+    def noise_by(self, split: Split) -> Array:
+        """The same for another split, which has fewer slow shapes."""
+        slow = np.einsum("ckk->ck", self._slow)
+        return self.noise + slow @ split(self._slots.split.shapes)[1] ** 2
 
     @property
     def stands_out(self) -> Array:

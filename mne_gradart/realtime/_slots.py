@@ -5,7 +5,7 @@ Offline, polynomials of the lag do without that shift. A stream has yet to see m
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,12 +26,13 @@ class _FadedSplit(Split):
     """Its slow shapes fade as the rows do, so the EEG and the mains stay out of the fast part."""
 
     taper: Array = field(kw_only=True)
+    hums: Array = field(kw_only=True)  # Hz: lines that count among them
 
     @cached_property
     def shapes(self) -> Array:
         count = int(np.flatnonzero(self.taper > 1e-5)[-1]) + 1
-        slow, hums = Split(count, self.sfreq).shapes, _HUMS[self.sfreq > 4 * _HUMS, None]
-        angles = 2 * np.pi * hums / self.sfreq * np.arange(count)
+        slow = Split(count, self.sfreq).shapes
+        angles = 2 * np.pi * np.outer(self.hums / self.sfreq, np.arange(count))
         shapes = np.vstack([slow[:-N_SHARP], np.cos(angles), np.sin(angles), slow[-N_SHARP:]])
         plain = np.pad(shapes, ((0, 0), (0, self.length - count)))
         return np.linalg.qr((plain * self.taper).T)[0].T
@@ -62,7 +63,9 @@ class Slots:
         while self.width % 2 == 0 or scipy.fft.next_fast_len(self.width) != self.width:
             self.width += 1
         self._turns = -2j * np.pi * np.fft.rfftfreq(self.width)
-        self.split = _FadedSplit(self.width, sfreq, taper=self._taper(longest, 0.0))
+        taper, hums = self._taper(longest, 0.0), _HUMS[sfreq > 4 * _HUMS]
+        self.split = _FadedSplit(self.width, sfreq, taper=taper, hums=hums)
+        self.above_brain = replace(self.split, hums=hums[:0])
 
     def __len__(self) -> int:
         return len(self.lengths)

@@ -19,7 +19,6 @@ from ._terms import N_ALIASES, aliases
 _MEMORY = 300.0  # seconds in which what was learnt fades to a third
 _PULL = 0.4  # the share of a slice's delay that is made up for at once
 _SETTLING = 2.0  # seconds in which the clocks' rate follows
-_MISFIT = 0.3  # of its size: a slice that differs by more is of another scan, or is none
 _FIRST_VOLUMES, _FIRST_SLOTS = 3, 200  # the fewest from which the model starts, if there are more
 
 
@@ -59,7 +58,8 @@ class Tracker:
         places, regressors, rows = map(np.array, zip(*seen, strict=True))
         self.learner = Learner(slots, places, regressors, rows)
         terms = self.learner.terms
-        self._movement = Movement(terms.mean[sensors], self.learner.noise[sensors], slots.split)
+        noise = self.learner.noise_by(slots.above_brain)
+        self._movement = Movement(terms.mean[sensors], noise[sensors], slots.above_brain)
         # Once more, now with the head's movement and the clocks' drift.
         terms.sums.fade(0.0)
         (self._slot, self._onset), self._levels = start, levels
@@ -161,10 +161,7 @@ class Tracker:
         """Read the clocks' drift and the head's movement from the sensors' rows."""
         sensors, terms, movement = self._sensors, self.learner.terms, self._movement
         moved = movement.gains.astype(np.float32) @ terms.shared[sensors, N_ALIASES:]
-        gains, reading = (
-            movement.gains,
-            movement.read(left[sensors], fast[sensors], moved, is_known[sensors]),
-        )
+        reading = movement.read(left[sensors], fast[sensors], moved, is_known[sensors])
         if reading is None:
             return
         seconds = self.slots.lengths[self._slot] / self.slots.sfreq
@@ -172,9 +169,8 @@ class Tracker:
         artefact = np.sum(self.slots.split(terms.mean[known])[1] ** 2, axis=1) + TINY
         share = float(median_row((np.sum(fast[known] ** 2, axis=1) / artefact)[:, None])[0])
         self.left = share if np.isnan(self.left) else self.left + seconds * (share - self.left)
-        self.astray = self.astray + seconds if abs(reading.gain) > _MISFIT else 0.0
+        self.astray = 0.0 if reading.fits else self.astray + seconds
         if self.astray:
-            movement.gains = gains
             return
         delay = _PULL * float(np.clip(reading.delay, -0.5, 0.5))
         self._onset += delay
