@@ -61,7 +61,7 @@ class FadingSums:
             self.gram += weighted * regressors[:, None]
             self.products += weighted.astype(np.float32) * rows[:, None]
 
-    def fade(self, share: float) -> None:
+    def fade(self, share: float, channels: int | slice = slice(None)) -> None:
         """Keep this `share` of all that was added."""
         for sums in (self.counts, self.gram, self.products):
-            sums *= share
+            sums[channels] *= share

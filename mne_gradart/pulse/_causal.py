@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import mne
@@ -52,6 +53,7 @@ class Inputs:
     n_patterns: int
     others: Array  # filters for the directions outside the patterns, of unit power together
     precision: Array  # of the channels that are read; zero for the rest
+    surprises: Array  # its rows, scaled: each gives what the other channels do not predict of one
 
     def __call__(self, x: Array) -> Array:
         """A pop would spread to all channels. It shows outside the patterns, and counts less."""
@@ -59,9 +61,18 @@ class Inputs:
         return x @ self.sources.T * robust_weights(loudness, 1, _FAULT)
 
     def filled(self, x: Array, is_known: Array) -> Array:
-        """With the channels that are not known predicted from those that are."""
-        x = x * is_known
-        if (lost := ~is_known & self.precision.any(axis=1)).any():
+        """With the channels that are not known predicted from those that are.
+
+        A channel that is far from that prediction, such as a broken loop, is not known either.
+        """
+        x = self._predicted(x * is_known, ~is_known)
+        if (surprises := (self.surprises @ x[-1]) ** 2).max() > _FAULT:
+            is_lost = ~is_known | (surprises == surprises.max())
+            return self._predicted(x * ~is_lost, is_lost)
+        return x
+
+    def _predicted(self, x: Array, is_lost: Array) -> Array:
+        if (lost := is_lost & self.precision.any(axis=1)).any():
             rows = self.precision[lost]
             x[:, lost] = -np.linalg.solve(rows[:, lost], rows @ x.T).T
         return x
@@ -78,6 +89,11 @@ class CausalFilter:
     mean_beat: Any  # a spline
     inputs: Inputs
     weights: Array  # shape (2, n_past * n_inputs, n_channels), the oldest sample first
+
+    @cached_property
+    def serves(self) -> Array:
+        """Which channels had an artefact to learn."""
+        return np.count_nonzero(self.weights, axis=(0, 1)) > 0
 
     @staticmethod
     def n_past(rate: float) -> int:
@@ -162,12 +178,12 @@ def _inputs(
         others /= np.sqrt(
             np.quantile(np.sum((x[shares > 0][:, good] @ others.T) ** 2, axis=1), 0.9)
         )
-    return Inputs(
-        np.vstack([found.filters[:count] @ places[good], places[loops]]),
-        count,
-        others @ places[good],
-        places[read].T @ np.linalg.inv(total) @ places[read],
-    )
+    precision = places[read].T @ np.linalg.inv(total) @ places[read]
+    # Scaled so, a fault is largest in the row of its own channel.
+    surprises = precision / np.sqrt(np.diag(precision) + TINY)[:, None]
+    surprises /= np.sqrt(np.quantile(np.max((x[shares > 0] @ surprises.T) ** 2, axis=1), 0.5))
+    sources = np.vstack([found.filters[:count] @ places[good], places[loops]])
+    return Inputs(sources, count, others @ places[good], precision, surprises)
 
 
 def _regressed(target: Array, inputs: Array, weights: Array, n_past: int) -> Array:

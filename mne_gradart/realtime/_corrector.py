@@ -90,7 +90,7 @@ class OnlineCorrector:
         stim = mne.pick_types(info, meg=False, stim=True, exclude=())
         self._stim = {pick: info.ch_names[pick] for pick in stim}
         self._waiting = History(len(info.ch_names), 4 * self._tick, float)
-        self._notices = Notices(info.ch_names, self._picks, self._sfreq)
+        self._notices = Notices(info, self._picks)
         self.notices: list[StreamMarker] = []
         self._count, self._libraries = 0, ThreadpoolController().select(user_api="blas")
 
@@ -194,14 +194,18 @@ class OnlineCorrector:
         artefact = gradient.step(end, self._waiting.read(end - tick, end, self._picks))
         # What is due now leaves from the sample `end` on.
         self._notices.say("scan", gradient.state, gradient.since + 2 * tick)
-        self._notices.mark(gradient.is_bad, end)
+        is_bad = gradient.is_bad
         if self._pulse:
             x = gradient.history.read(start, end)
             ahead = (x[:, tick:] - artefact[:, tick:]).mean(axis=1, dtype=float)
             ahead += np.nan if gradient.state == "learning" else 0
             artefact[:, :tick] += self._pulse.step(ahead) * np.isfinite(x[:, :tick])
             self._notices.say("pulse", self._pulse.state, end)
-        self._waiting.read(start, start + tick)[self._picks] -= artefact[:, :tick]
+            is_bad = is_bad | self._pulse.is_left[:, None]
+        self._notices.mark(is_bad, end)
+        due = self._waiting.read(start, start + tick).copy()
+        due[self._picks] -= artefact[:, :tick]
+        self._waiting.write(start, due)
 
     def _checked(
         self, block: Array, markers: Iterable[tuple[int, str]] | None

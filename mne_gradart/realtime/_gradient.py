@@ -91,7 +91,9 @@ class OnlineGradient:
         if self._is_misc.any():  # a belt or a trigger line may well be free of the artefact
             artefact = artefact * (tracker.learner.stands_out | ~self._is_misc)[:, None]
         left, is_on = x - artefact, self.state == "correcting"
-        count, counts = guard.counts(x[:, reach:], left[:, reach:], self._sensors, is_on)
+        has_artefact = tracker.learner.stands_out[self._sensors]
+        sensors = self._sensors[has_artefact | ~has_artefact.any()]
+        count, counts = guard.counts(x[:, reach:], left[:, reach:], sensors, is_on)
         if counts.min() < 2 * tick or np.isnan(left).any():
             is_taken = (np.arange(-reach, 2 * tick).clip(0) < counts[:, None]) & np.isfinite(x)
             left = x - (artefact := artefact * is_taken)
@@ -111,6 +113,9 @@ class OnlineGradient:
             self._quiet_from = end + self._pause
             if self.state == "waiting":
                 start += max(int(is_sharp.any(axis=0).argmax()) - reach, 0)
+        if end >= self._quiet_from:  # what only a few channels have is no scan, but no EEG either
+            is_hit = is_sharp.any(axis=1, keepdims=True) & self._is_eeg[self._sensors]
+            self.is_bad[self._sensors] |= is_hit
         self._enter("learning" if end < self._quiet_from else "waiting", start)
         return is_loud
 

@@ -11,6 +11,7 @@ from ._slots import Slots
 from ._terms import Terms
 
 _NOISE_MEMORY = 10.0  # seconds in which the EEG's spectrum fades to a third
+_LATELY = 0.5  # the same for its power, to see that a lead has calmed down
 _UNUSUAL = 10.0  # times the usual power, from which a row counts less
 _GROWING = 3.0  # the same: the most with which a row enters the usual power
 _WRONG = 4.0  # times the rest, in power: a lasting error of this size is unlearnt at once
@@ -25,8 +26,9 @@ class Learner:
         self._slots, self._gauge, n_channels = slots, Gauge.of(slots.sfreq), rows.shape[1]
         self.terms = Terms(slots, n_channels, regressors.shape[1])
         self._staleness = np.zeros(n_channels)
+        self.stands_out = np.zeros(n_channels, bool)  # the mean slice is steeper than the rest
         self._steepness = (2 * np.sin(np.pi / 2 * np.arange(slots.width) / slots.width)) ** 2
-        self._earlier = np.zeros_like(self.terms.sums.rows)  # what was left a volume ago, whitened
+        self._earlier = np.zeros_like(self.terms.sums.rows)  # the fast part left a volume ago
         self._errors = np.zeros((n_channels, len(slots)))  # those that showed a volume ago
         is_known = np.isfinite(rows[..., 0])
         rows = np.where(is_known[..., None], rows, np.nan_to_num(median_row(rows)))
@@ -44,6 +46,7 @@ class Learner:
         self.fit_all()
         fitted = [self.terms.rows(*place) for place in zip(places, regressors, strict=True)]
         self._settle(rows - np.array(fitted), is_known, is_slice)
+        self._first_noise, self._lately = self._fast.sum(axis=1), np.ones(n_channels)
 
     @property
     def noise(self) -> Array:
@@ -54,11 +57,6 @@ class Learner:
         """The same for another split, which has fewer slow shapes."""
         slow = np.einsum("ckk->ck", self._slow)
         return self.noise + slow @ split(self._slots.split.shapes)[1] ** 2
-
-    @property
-    def stands_out(self) -> Array:
-        """For each channel, whether the mean slice is steeper than the rest."""
-        return np.sum(np.diff(self.terms.mean) ** 2, axis=1) > self._fast @ self._steepness
 
     def learn(
         self,
@@ -74,13 +72,17 @@ class Learner:
         news = self.terms.leverage(slot, regressors) if is_slice else 0.0
         powers = self._gauge.powers(self._gauge.sketch(left))
         weights = robust_weights(powers, self._usual * (1 + news), _UNUSUAL).min(axis=1) * is_known
+        change = (fast - self._earlier[:, slot]) * np.float32(0.5**0.5)
+        wrong, is_replayed = self._wrong(slot, slow, fast, change)
         if is_slice:
+            # An error that repeats is no noise. As such, it would keep itself from being learnt.
+            fast = np.where((wrong > 0)[:, None], change, fast)
             step = self._slots.lengths[slot] / self._slots.sfreq / _NOISE_MEMORY * is_known[:, None]
             self._usual += step * (np.minimum(powers, _GROWING * self._usual) - self._usual)
             step = step * (weights[:, None] / (1 + news)) ** 2
             self._fast += step * (fast**2 - self._fast)
             self._slow += step[..., None] * (slow[..., None] * slow[:, None] - self._slow)
-        wrong, is_replayed = self._wrong(slot, slow, fast)
+            self._discount_a_noisy_start(np.sum(fast**2, axis=1), is_known)
         # An error of this size is as much as so few volumes would leave.
         sums.counts[:, slot] /= np.maximum(wrong * sums.counts[:, slot], 1)
         # A slow wave has shifted the drift, and with that all slots.
@@ -107,22 +109,37 @@ class Learner:
     def _fit(self, channel: int) -> None:
         self.terms.fit(channel, noise_of(self._slow[channel], self._fast[channel]))
         self._staleness[channel] = 0
+        slopes = np.diff(self.terms.mean[channel])
+        self.stands_out[channel] = slopes @ slopes > self._fast[channel] @ self._steepness
 
-    def _wrong(self, slot: int, slow: Array, fast: Array) -> tuple[Array, Array]:
+    def _discount_a_noisy_start(self, powers: Array, is_known: Array) -> None:
+        """Where a lead has calmed down, its past counts less, in inverse proportion to the noise.
+
+        Later noise is told from the usual as it comes. The first volumes had nothing to go by.
+        """
+        step = min(self._slots.lengths[0] / self._slots.sfreq / _LATELY, 0.5) * is_known
+        self._lately += step * (np.minimum(powers / (self._first_noise + TINY), 1) - self._lately)
+        for channel in np.flatnonzero(self._lately < 1 / _WRONG).tolist():
+            share, self._lately[channel] = self._lately[channel], 1
+            self.terms.sums.fade(share, channel)
+            for moments in (self._first_noise, self._usual, self._slow, self._fast):
+                moments[channel] *= share
+            self._staleness[channel] += self._stale
+
+    def _wrong(self, slot: int, slow: Array, fast: Array, change: Array) -> tuple[Array, Array]:
         """The model's error over the rest, in power, where volume after volume shows it; or else 0.
 
         The `fast` part that is left is wrong if it repeats. The `slow` part may repeat as a seizure
         does, and is wrong only if the model itself has put it there, which the second result tells.
         """
-        white, earlier = fast / np.sqrt(self.noise), self._earlier[:, slot]
-        repeated = np.sum(white * earlier, axis=1) / (
-            np.sum((white - earlier) ** 2, axis=1) / 2 + TINY
-        )
+        noise = self.noise
+        repeated = np.sum(fast * self._earlier[:, slot] / noise, axis=1)
+        repeated /= np.sum(change**2 / noise, axis=1) + TINY
         powers = np.array([slow, slow + self.terms.waves[:, slot]]) ** 2
         with_it, without = np.sum(powers / (np.einsum("ckk->ck", self._slow) + TINY), axis=2)
         errors = np.maximum(repeated, with_it / (without + TINY))
         lasting = np.minimum(errors, self._errors[:, slot])
-        self._earlier[:, slot], self._errors[:, slot] = white, errors
+        self._earlier[:, slot], self._errors[:, slot] = fast, errors
         return lasting * (lasting > _WRONG), (lasting > _WRONG) & (errors > repeated)
 
     def _settle(self, left: Array, is_known: Array, is_slice: Array) -> Array:

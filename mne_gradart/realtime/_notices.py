@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
+import mne
 import numpy as np
 
 from .._core import Array
@@ -14,14 +13,21 @@ _CALM = 0.5  # seconds without a fault, after which a channel is good again
 _ALL = -1  # as RDA has it
 
 
+def in_use(info: mne.Info, picks: Array) -> Array:
+    """Which of the `picks` have a say in what is true of most channels."""
+    is_good = ~np.isin(np.array(info.ch_names)[picks], info["bads"])
+    return is_good | ~is_good.any()
+
+
 class Notices:
     """A notice stands until the next on its topic. Samples count from the stream's first.
 
     The topics are the scan, the pulse step, each of the `picks` by its number, and all of them.
     """
 
-    def __init__(self, names: Sequence[str], picks: Array, sfreq: float) -> None:
-        self._calm, self._names = round(_CALM * sfreq), names
+    def __init__(self, info: mne.Info, picks: Array) -> None:
+        self._calm, self._names = round(_CALM * info["sfreq"]), info.ch_names
+        self._is_used = in_use(info, picks)
         self._channels = [*picks.tolist(), _ALL]
         self._until, self._is_bad = np.zeros(len(picks), int), np.zeros(len(picks) + 1, bool)
         self._said: dict[str | int, str] = {"scan": "waiting"}
@@ -51,7 +57,7 @@ class Notices:
         is_hit = is_bad.any(axis=1)
         self._until[is_hit] = start + is_bad.shape[1] + self._calm
         is_recent = self._until > start
-        is_most = 2 * is_recent.sum() > len(is_recent)
+        is_most = 2 * is_recent[self._is_used].sum() > self._is_used.sum()
         # While all are bad, no channel needs a notice of its own.
         now = np.r_[is_recent & (self._is_bad[:-1] | (is_hit & ~is_most)), is_most]
         firsts = np.r_[is_bad.argmax(axis=1), is_bad.any(axis=0).argmax()] * now

@@ -17,7 +17,7 @@ _LONGEST = 30.0  # seconds that are searched, unless the TR asks for more
 _LEAD = 0.5  # seconds of them before the signal grew loud
 _SHORTEST, _UNMARKED = 2.8, 4.5  # seconds of a scan before a search: at least, and with no hint
 _FEWEST_VOLUMES = 3.2
-_SILENT = 15.0  # seconds that no scan pauses for
+_SILENT = 15.0  # seconds that no scan pauses for, unless its TR is longer
 _PATIENCE = 12.0  # seconds for which markers may yet come, and tell the TR
 _SURE = 5  # volumes that show the TR by themselves
 # Seconds that a search may take: at least, for each second searched, and for each channel.
@@ -59,7 +59,8 @@ class Search:
         show a longer one, such as of label and control.
         """
         if is_loud or cycle:
-            is_new = self._first_loud is None or end - self._last_loud > _SILENT * self._sfreq
+            longest_pause = max(_SILENT, self._tr or 0) * self._sfreq
+            is_new = self._first_loud is None or end - self._last_loud > longest_pause
             self._first_loud, self._last_loud = end if is_new else self._first_loud, end
         if self._errand and end >= self._errand.due:
             errand, self._errand = self._errand, None

@@ -88,13 +88,29 @@ class Slots:
             part = self.shifted(rows[slot - 1], -lag)[int(whole) :]
             rows[slot, : part.size] = part * self.split.taper[: part.size]
 
+    def less_level(self, rows: Array) -> Array:
+        """The `rows` of all slots, without their mean over the volume."""
+        tapers, shares = self._level
+        return rows - np.vdot(shares, rows) * tapers
+
+    @cached_property
+    def _level(self) -> tuple[Array, Array]:
+        """The rows of a constant, and the weights that measure it."""
+        ends = (self._leads + self.lengths)[:, None]
+        at = np.arange(self.width) - self.margin
+        # Slots meet between samples, so their weights cross-fade.
+        shares = scipy.special.ndtr(at - self._leads[:, None]) - scipy.special.ndtr(at - ends)
+        tapers = self._taper(ends, 0.0)
+        shares /= np.maximum(tapers, 0.1)
+        return tapers, shares / np.vdot(shares, tapers)
+
     def shifted(self, x: Array, lag: float) -> Array:
         """With the negative lag, this takes rows back to the samples."""
         spectra = scipy.fft.rfft(x, self.width)
         spectra *= np.exp(lag * self._turns).astype(np.complex64)
         return scipy.fft.irfft(spectra, self.width)
 
-    def _taper(self, length: float, lag: float) -> Array:
+    def _taper(self, length: float | Array, lag: float) -> Array:
         at = np.arange(self.width) + lag
         inside = np.minimum(at, length + 2 * self.margin - at) / self.margin
         return scipy.special.ndtr(8 * (inside - 0.5)).astype(np.float32)

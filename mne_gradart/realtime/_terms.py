@@ -58,7 +58,8 @@ class Terms:
         if not counts[is_slice].any():
             return
         shared, regressors = self._varying(channel, noise), self.sums.regressors[channel]
-        means = self.sums.rows[channel].astype(float)
+        # The drift is known half a volume late, so a steady one leaves an offset in all rows.
+        means = self._slots.less_level(self.sums.rows[channel].astype(float))
         usual = counts[is_slice] @ regressors[is_slice] / counts[is_slice].sum()
         means[is_slice] -= (regressors[is_slice] - usual) @ shared
         self.mean[channel] = counts[is_slice] @ means[is_slice] / counts[is_slice].sum()

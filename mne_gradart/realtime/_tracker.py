@@ -43,7 +43,7 @@ class Tracker:
         self._expected: _Expected | None = None
         self._rate = 1.0
         self._slot, self._onset = start = self._first_slot(first, end)
-        self._levels = np.zeros((len(slots), history.n_rows), np.float32)
+        self._levels = np.full((len(slots), history.n_rows), np.nan, np.float32)
         self._shares = np.array(slots.lengths, np.float32) / slots.period
         gains, seen = np.zeros(n_gains(len(sensors))), []
         for _ in range(len(slots)):  # the first volume has none before it to show the drift
@@ -125,6 +125,7 @@ class Tracker:
         level = x[:, int(np.ceil(self._onset)) - start : x.shape[1] + 1 - self.slots.margin].mean(
             axis=1
         )
+        np.copyto(self._levels, level, where=np.isnan(self._levels))  # a channel's first
         np.copyto(self._levels[self._slot], level, where=np.isfinite(level))
         return self.slots.to_rows(x - (self._shares @ self._levels)[:, None], self._slot, lag)
 

@@ -130,3 +130,40 @@ def test_what_is_left_is_marked(options, most_marked):
     error = np.abs(found.raw.get_data() - made.without_gradient.get_data())
     assert error[~found.marked()].max() < 150e-6
     assert found.marked()[:, from_volume(made, 12)].mean() <= most_marked
+
+
+def error_with(made, added=0.0, is_live=True):
+    """With a signal `added` to the truth, and the artefact only where the lead `is_live`."""
+    truth = made.without_gradient.get_data()
+    artefact = (made.raw.get_data() - truth) * is_live
+    found = streamed(rebuilt(made.raw, truth + added + artefact, made.volume_onsets))
+    return np.abs(np.nan_to_num(found.raw.get_data() - truth - added))
+
+
+@pytest.mark.parametrize("volts", [2e-4, 2e-3])
+def test_a_lead_that_was_noisy_while_the_scan_was_learnt_recovers(volts):
+    made = small(n_channels=4, n_volumes=36, sfreq=1000, seed=33)
+    noise = np.zeros((4, made.raw.n_times))
+    noise[0, :10_000] = np.random.default_rng(0).normal(0, volts, 10_000)
+    assert error_with(made, noise)[:, from_volume(made, 24)].max() < 50e-6
+
+
+def test_drift_and_a_late_leads_offset_are_not_learnt(made):
+    drift = np.tile(2e-4 * made.raw.times, (6, 1))
+    drift[2] = np.where(made.raw.times < 15, np.nan, 0.1)
+    error = error_with(made, drift)
+    assert error[2].max() < np.abs(made.raw.get_data([2])).max() + 100e-6
+    assert error[:, from_volume(made, 20)].max() < 50e-6
+
+
+def test_a_channel_without_artefact_does_not_stop_the_correction_of_the_other():
+    made = small(n_channels=2, n_volumes=20, seed=34)
+    assert error_with(made, is_live=np.c_[[False, True]])[:, from_volume(made, 8)].max() < 50e-6
+
+
+def test_artefact_in_too_few_channels_to_count_as_a_scan_is_marked(made):
+    x = made.without_gradient.get_data()
+    x[0] = made.raw.get_data()[0]
+    marked = streamed(rebuilt(made.raw, x, made.volume_onsets)).marked()[:, from_volume(made, 0)]
+    assert marked[0, 100:].all()
+    assert not marked[1:].any()

@@ -108,3 +108,40 @@ def test_eeg_without_a_pulse_artefact_is_left_alone(made):
     found = streamed(raw, pulse=True)
     np.testing.assert_array_equal(found.raw.get_data(), raw.get_data())
     assert (told(found), found.online.ready) == ([(-0.01, "left in")], False)
+
+
+def streamed_with(made, x, bads=()):
+    raw = rebuilt(made.without_gradient, x, [])
+    raw.info["bads"] = list(bads)
+    return streamed(raw, pulse=True)
+
+
+@pytest.mark.parametrize("fault", ["noise", "pop"])
+def test_a_broken_loop_does_not_spread_to_the_eeg(fault):
+    made = beating(n_channels=12, n_loops=4)
+    x, late = made.without_gradient.get_data(), slice(45 * 500, None)
+    noise = np.random.default_rng(0).normal(0, 5e-4, x[0, late].size)
+    x[made.raw.ch_names.index("CWL2"), late] += noise if fault == "noise" else 2e-3
+    before = decibels(made.without_gradient, made, over=np.min)
+    assert decibels(streamed_with(made, x).raw, made, over=np.min) > before + 10
+
+
+def test_no_artefact_is_added_to_a_channel_that_has_lost_its_own(made):
+    x, brain = made.without_gradient.get_data(), made.brain.get_data()
+    x[0, 35 * 500 :] = brain[0, 35 * 500 :]
+    assert np.abs(streamed_with(made, x).raw.get_data() - brain)[0, LATE].max() < 1e-6
+
+
+def test_a_lead_that_comes_after_the_learning_is_marked_while_it_keeps_its_artefact(made):
+    x = made.without_gradient.get_data()
+    x[0, : 35 * 500] = np.nan
+    found = streamed_with(made, x)
+    assert found.marked()[0, 35 * 500 : 60 * 500].all()
+    assert not found.marked()[1:, 20 * 500 :].any()
+
+
+def test_unused_channels_do_not_count_against_the_rest(made):
+    x, unused = made.without_gradient.get_data(), made.raw.ch_names[8:24]
+    x[8:24] = 0
+    online = streamed_with(made, x, unused).online
+    assert (online.pulse_state, online.bads) == ("correcting", unused)
