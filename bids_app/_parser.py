@@ -12,12 +12,12 @@ from mne_gradart import __version__
 from mne_gradart._commands import (
     CommandError,
     Exit,
+    add_check_argument,
     add_correction_arguments,
     add_power_argument,
     list_steps,
+    say,
 )
-
-from ._console import say
 
 # The execution specification calls the two levels subject and dataset.
 LEVELS = {
@@ -160,6 +160,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="leave desc- out of the file names, for tools such as MNE-BIDS-Pipeline",
     )
+    add_check_argument(add)
     add("--overwrite", action="store_true", help="correct runs again that are up to date")
 
 

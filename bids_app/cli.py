@@ -5,9 +5,8 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 
-from mne_gradart._commands import CommandError, Exit, as_a_command, settings_from_arguments
+from mne_gradart._commands import CommandError, Exit, as_a_command, say, settings_from_arguments
 
-from ._console import say
 from ._parser import build_parser
 
 

@@ -13,12 +13,11 @@ import nibabel
 import numpy as np
 from scipy import signal
 
-from mne_gradart._commands import Exit
+from mne_gradart._commands import Exit, say, say_table
 from mne_gradart.io import read_recording, write_recording
 from mne_gradart.provenance import json_text
 from mne_gradart.simulation import SimulatedRecording, simulate_recording
 
-from ._console import say, say_table
 from .cli import main as run_app
 
 _NAME = "mne-gradart demo: simulated EEG during fMRI"

@@ -1,3 +1,4 @@
+from . import check as check
 from . import cleanup as cleanup
 from . import evaluation as evaluation
 from . import filters as filters

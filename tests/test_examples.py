@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose
 from truth import fidelity
 
 import mne_gradart
+from mne_gradart import check
 from mne_gradart.cli import main as gradart
 from mne_gradart.io import read_recording, write_recording
 from mne_gradart.provenance import reproduce
@@ -46,7 +47,7 @@ def test_readme_python(scan):
 
 def test_readme_command(scan):
     lines = "".join(blocks("README.md", "sh")).splitlines()
-    (line,) = [line for line in lines if line.startswith("gradart correct")]
+    (line,) = [line for line in lines if line.startswith("gradart correct scan")]
     assert gradart(shlex.split(line, comments=True)[1:]) == 0
     clean = read_recording("scan_clean.vhdr")
     assert 8 < fidelity(clean, scan.brain, span=scan.scan, picks=range(6)) < 30
@@ -68,7 +69,7 @@ def test_tutorial(tmp_path, monkeypatch, capsys):
 
 DOCUMENTED = [
     function
-    for module in (mne_gradart, mne_gradart.pipeline, mne_gradart.fmri, mne_gradart.realtime)
+    for module in (mne_gradart, check, mne_gradart.pipeline, mne_gradart.fmri, mne_gradart.realtime)
     for function in (getattr(module, name) for name in module.__all__)
     if ">>>" in (function.__doc__ or "")
 ]

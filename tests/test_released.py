@@ -97,7 +97,9 @@ def flags(parser):
                 found |= flags(command)
             continue
         for flag in action.option_strings or [action.dest]:
-            found[f"{parser.prog} {flag}"] = [f"takes {action.nargs}"]
+            # A positional that may be left out still takes what it took.
+            nargs = None if action.nargs == "?" and not action.option_strings else action.nargs
+            found[f"{parser.prog} {flag}"] = [f"takes {nargs}"]
             found |= {f"{parser.prog} {flag} {choice}": None for choice in action.choices or ()}
     return found
 

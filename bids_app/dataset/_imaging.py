@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mne_gradart import fmri
+from mne_gradart import NoGradientArtefactError, fmri
 from mne_gradart._commands import CommandError, Exit
 from mne_gradart.pipeline import Settings, collected_warnings
 from mne_gradart.timing import ScannerTiming
@@ -30,6 +30,7 @@ _NO_TRIGGERS = (
 class Imaging:
     timing: ScannerTiming | None
     outcomes: tuple[tuple[Partner, fmri.Alignment | str], ...]  # or why there is none
+    has_artefact: bool = False  # whether the timing is that of a gradient artefact to remove
 
     @property
     def aligned(self) -> list[tuple[Partner, fmri.Alignment]]:
@@ -129,7 +130,13 @@ def find_imaging(source: Source, settings: Settings, named: FirstImages) -> Imag
     """Find the timing, from the triggers alone if no gradient artefact is to be removed."""
     raw, partners = source.raw, named_partners(source, named)
     if settings.method:
-        return align_partners(find_timing(raw, source.events, source.bold, settings), partners)
+        try:
+            found = find_timing(raw, source.events, source.bold, settings)
+        except NoGradientArtefactError:
+            if partners and not source.bold.is_guess:  # it was scanned, and so is no rest run
+                raise
+            return Imaging(None, ())
+        return replace(align_partners(found, partners), has_artefact=True)
     timing = marked_timing(raw, source.events, source.bold) if partners else None
     return align_partners(timing, partners)
 

@@ -23,6 +23,8 @@ from ._sidecars import NA
 from ._source import Source
 from ._warn import warn
 
+# They hold only in the EEG's clock or dataset.
+_OF_THE_EEG = ("onset", "duration", "trial_type", "sample", "stim_file")
 _SAME = 1.5  # samples between a marker and its row
 _SAME_TRIAL = 0.5  # seconds by which two logs may differ on a trial of one name
 _OTHER_NAME = 0.05  # and on trials that they name differently
@@ -121,8 +123,15 @@ def _is_among(trials: Stimuli, others: list[Stimuli]) -> bool:
 
 def _by_name(events: Events, onsets: np.ndarray) -> list[Stimuli]:
     names = np.array(["event" if name == NA else name for name in events.names], dtype=object)
+    extras = np.array(
+        [
+            {key: cell for key, cell in row.items() if key not in _OF_THE_EEG}
+            for row in events.table.rows()
+        ],
+        dtype=object,
+    )
     return [
-        Stimuli.of(name, onsets[names == name], events.durations[names == name])
+        Stimuli.of(name, *(column[names == name] for column in (onsets, events.durations, extras)))
         for name in sorted(set(names))
     ]
 

@@ -14,11 +14,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from mne_gradart._commands import CommandError, Exit
+from mne_gradart._commands import CommandError, Exit, say
 from mne_gradart._core import counted
 from mne_gradart.pipeline import collected_warnings
 
-from .._console import say
 from ._runs import Run
 from ._sidecars import read_table
 

@@ -2,9 +2,9 @@
 
 from ._description import describe_runs
 from ._files import keep_earlier, publish_files, stage_files
-from ._freshness import is_superseded, stored_provenance, why_outdated
+from ._freshness import stored_provenance, why_outdated
 from ._func import stage_func_files
-from ._job import Job, Status, load_status, save_status
+from ._job import Job, load_status, save_status
 from ._output import SECTION, Output, write_text, writing
 from ._study import check_same_study, describe_dataset, listed_scan, register
 
@@ -12,11 +12,9 @@ __all__ = [
     "SECTION",
     "Job",
     "Output",
-    "Status",
     "check_same_study",
     "describe_dataset",
     "describe_runs",
-    "is_superseded",
     "keep_earlier",
     "listed_scan",
     "load_status",

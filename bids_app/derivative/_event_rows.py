@@ -9,7 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from mne_gradart.pipeline import Mark, Outcome, marks_of
+from mne_gradart.pipeline import Mark, Outcome, marks_of, set_marks
 
 from ..dataset import (
     NA,
@@ -118,7 +118,6 @@ def with_listed_events(outcome: Outcome, rows: list[Row]) -> mne.io.BaseRaw:
         for name in (mark.description, mark.description.split("/")[-1])
     }
     shown = copy.copy(raw)  # the samples are shared
-    shown.set_annotations(None)
     added = [
         Mark(
             row["onset"],
@@ -132,11 +131,7 @@ def with_listed_events(outcome: Outcome, rows: list[Row]) -> mne.io.BaseRaw:
         and (not isinstance(row, Ours) or row["trial_type"].endswith(MOVEMENT))
         and (round(row["onset"], 3), row["trial_type"]) not in known
     ]
-    if every := marks + added:
-        onsets, durations, names, channels = zip(*every, strict=True)
-        shown.annotations.append(
-            np.add(onsets, raw.first_time), durations, names, ch_names=channels
-        )
+    set_marks(shown, marks + added)
     return shown
 
 

@@ -14,8 +14,15 @@ from typing import Any
 import mne
 
 from mne_gradart._core import publish, tsv_text
+from mne_gradart.check import CHECK_ENDINGS
 from mne_gradart.io import write_recording
-from mne_gradart.pipeline import Outcome, Records, describe_result, software_filters
+from mne_gradart.pipeline import (
+    Outcome,
+    Records,
+    describe_result,
+    software_filters,
+    with_heartbeats,
+)
 from mne_gradart.provenance import build_provenance, describe_files, json_text
 
 from ..dataset import (
@@ -55,8 +62,9 @@ def stage_files(
     """Write the recording and its sidecars into `folder`. Returns them by role."""
     prefix = job.output.prefix(job.run)
     events, is_edf = event_rows(source, outcome, imaging), job.extension == ".edf"
+    marked = dataclasses.replace(outcome, raw=with_heartbeats(outcome, job.extension))
     recording = write_recording(
-        with_listed_events(outcome, events) if is_edf else outcome.raw,
+        with_listed_events(marked, events) if is_edf else marked.raw,
         folder / f"{prefix}_{job.run.datatype}{job.extension}",
         source=job.run.path,
         history=f"% {PIPELINE} {job.version}: {shlex.join(job.command)}",
@@ -126,7 +134,11 @@ def publish_files(
         publish(paths, output.root / where)
     output.folder(run).mkdir(parents=True, exist_ok=True)
     published = publish([header, record, *others], output.folder(run))
-    endings = [*_LEFT_OVER, *(run.datatype + extension for extension in _EXTENSIONS)]
+    endings = [
+        *_LEFT_OVER,
+        *CHECK_ENDINGS,
+        *(run.datatype + extension for extension in _EXTENSIONS),
+    ]
     for path in (output.file(run, ending) for ending in endings):
         if path not in published:
             path.unlink(missing_ok=True)

@@ -3,25 +3,15 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from packaging.version import Version
-
-from mne_gradart.pipeline import Settings
+from mne_gradart._batch import why_changed
 from mne_gradart.provenance import json_text, read_provenance
 
 from ..dataset import Partner, Source, named_partners
 from ._job import Job
-from ._output import PIPELINE, SECTION
-
-RESULTS_LAST_CHANGED = Version("0.4.0")
-
-
-def is_superseded(provenance: Mapping[str, Any]) -> bool:
-    """Whether results have changed since the version that made this one."""
-    return Version(provenance["software"][PIPELINE]) < RESULTS_LAST_CHANGED
+from ._output import SECTION
 
 
 def stored_provenance(job: Job) -> dict[str, Any] | None:
@@ -38,18 +28,14 @@ def why_outdated(job: Job, source: Source, inputs: list[dict[str, Any]]) -> str 
         return "new"
     if job.overwrite:
         return "--overwrite"
-    if is_superseded(stored):
-        return f"results have changed since version {stored['software'][PIPELINE]}"
-    if stored["inputs"] != inputs or stored["hints"] != hints_of(source):
+    if why := why_changed(stored, inputs, job.settings):
+        return why
+    if stored["hints"] != hints_of(source):
         return "the input changed"
-    if not _is_aligned_alike(job, named_partners(source, job.first_images), stored):
-        return "what is known or asked of its BOLD run changed"
-    try:
-        before = Settings.from_dict(stored["settings"])
-    except ValueError:
-        return "the settings changed"
-    if before != job.settings:
-        return f"the settings changed ({_differences(before, job.settings)})"
+    if stored["gradient"] or not job.settings.method:  # a rest run has no BOLD run
+        partners = named_partners(source, job.first_images)
+        if not _is_aligned_alike(job, partners, stored):
+            return "what is known or asked of its BOLD run changed"
     wanted = [
         job.output.file(job.run, f"{job.run.datatype}{job.extension}"),
         job.output.log(job.run, SECTION),
@@ -74,21 +60,3 @@ def hints_of(source: Source) -> dict[str, Any]:
 def _intact(path: Path, entry: dict[str, Any]) -> bool:
     """Sidecars need only exist: users mark bad channels and events in them."""
     return path.exists() and (entry["role"] == "sidecar" or path.stat().st_size == entry["bytes"])
-
-
-def _differences(before: Settings, now: Settings) -> str:
-    def shown(value: Any, other: Any) -> str:
-        """A step by its name, unless only its parameters differ."""
-        if isinstance(value, dict) and "name" in value:
-            is_same = isinstance(other, dict) and other["name"] == value["name"]
-            return json.dumps(value["parameters"]) if is_same else value["name"]
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            return ", ".join(f"{step['name']} {json.dumps(step['parameters'])}" for step in value)
-        return str(value or "none")
-
-    old, new = before.to_dict(), now.to_dict()
-    return "; ".join(
-        f"{key} from {shown(old[key], new[key])} to {shown(new[key], old[key])}"
-        for key in new
-        if old[key] != new[key]
-    )

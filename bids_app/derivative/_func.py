@@ -41,6 +41,7 @@ def stage_func_files(
                 alignment,
                 listed=listed,
                 picks=job.power_channels and list(job.power_channels),
+                columns=source.events.sidecar if source.events else None,
                 beats=outcome.beats if outcome.beats.size else None,
                 metadata={
                     "Sources": [f"bids:{SOURCE}:{run.path.relative_to(run.root).as_posix()}"]

@@ -5,17 +5,14 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Literal
 
-from mne_gradart._commands import Exit
+from mne_gradart._batch import Status
 from mne_gradart._core import parse_json
 from mne_gradart.pipeline import Settings
 from mne_gradart.provenance import json_text
 
 from ..dataset import FirstImages, Run
 from ._output import Output
-
-State = Literal["corrected", "up to date", "skipped", "failed", "not processed"]
 
 
 @dataclass(frozen=True)
@@ -33,19 +30,7 @@ class Job:
     version: str
     first_images: FirstImages = field(default_factory=dict)
     power_channels: tuple[str, ...] | None = None
-
-
-@dataclass(frozen=True)
-class Status:
-    """What became of one run. `details` is the traceback of an unforeseen failure."""
-
-    run: str
-    state: State
-    reason: str = ""
-    code: int = Exit.SUCCESS
-    warnings: list[str] = field(default_factory=list)
-    details: str = ""
-    verdict: str = ""
+    check: bool = False
 
 
 def save_status(output: Output, run: Run, status: Status) -> None:

@@ -25,6 +25,7 @@ _BIDS_VERSION = "1.10.0"
 _IGNORED: tuple[str, ...] = (
     "*_provenance.json",
     "*_report.html",
+    "*_check.*",
     "*_timeseries.*",
     "*_volumes.*",
     "layout_config.json",

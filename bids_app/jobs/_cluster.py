@@ -9,10 +9,10 @@ from contextlib import suppress
 from typing import Any
 from uuid import uuid4
 
-from mne_gradart._commands import CommandError, Exit
+from mne_gradart._batch import Status
+from mne_gradart._commands import CommandError, Exit, say
 
-from .._console import say
-from ..derivative import Job, Status, save_status
+from ..derivative import Job, save_status
 from ._worker import process_run
 
 _POLL = 2  # seconds

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import mne
 
+from mne_gradart._batch import Status, explain
+from mne_gradart._commands import say, say_table
 from mne_gradart.pipeline import collected_warnings, describe_result
 
-from .._console import say, say_table
 from ..dataset import Bold, find_bold, open_source
-from ..derivative import Job, Status, stored_provenance, why_outdated
-from ._errors import explain
+from ..derivative import Job, stored_provenance, why_outdated
 
 
 def dry_run(jobs: Sequence[Job]) -> list[Status]:

@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import argparse
 import os
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from mne_gradart import __version__
-from mne_gradart._commands import CommandError, Exit, default_n_jobs
+from mne_gradart._batch import exit_code, follow, summarise
+from mne_gradart._commands import CommandError, Exit, default_n_jobs, say
 from mne_gradart._core import counted
 from mne_gradart.pipeline import Settings, describe_result
 from mne_gradart.provenance import json_text
 
-from .._console import say
 from .._parser import FILTERS, INPUT_FORMATS, LEVELS, OUTPUT_FORMATS
 from ..dataset import Run, find_runs, misnamed_recordings, read_first_images, unknown_rows, validate
 from ..derivative import (
     Job,
     Output,
-    Status,
     check_same_study,
     describe_dataset,
     describe_runs,
@@ -70,12 +68,13 @@ def run_level(args: argparse.Namespace, settings: Settings, command: tuple[str, 
             version=__version__,
             first_images=first_images,
             power_channels=args.power_channels and tuple(args.power_channels),
+            check=args.check,
         )
         for run in runs
     ]
     if args.dry_run:
         planned = dry_run(jobs)
-        return _exit_code(planned) if all(one.code for one in planned) else Exit.SUCCESS
+        return exit_code(planned) if all(one.code for one in planned) else Exit.SUCCESS
     with writing(output.root):
         describe_dataset(output, root)
     say(f"{counted(len(jobs), 'run')}. Result: {describe_result(settings)}")
@@ -83,7 +82,7 @@ def run_level(args: argparse.Namespace, settings: Settings, command: tuple[str, 
     results = (
         process_on_cluster(jobs, address, args.dask_wait) if address else map(process_run, jobs)
     )
-    code = _summarise(_follow(results, len(jobs)))
+    code = summarise(follow(results, len(jobs)))
     with writing(output.root):
         describe_runs(output)
         _write_reports(output, root, runs)
@@ -112,32 +111,6 @@ def _log_errors(output: Output, errors: list[dict[str, Any]], is_dry: bool) -> N
     where = "" if is_dry else f" They are listed in {log}."
     found = counted(len(errors), "error")
     say(f"The validator found {found} without a bearing on the correction.{where}")
-
-
-def _follow(results: Iterable[Status], total: int) -> list[Status]:
-    statuses = []
-    for number, status in enumerate(results, 1):
-        say(f"[{number}/{total}] {status.run}: {status.state}")
-        if status.verdict:
-            say(f"  verdict: {status.verdict}")
-        for warning in status.warnings if status.state != "up to date" else ():
-            say(f"  warning: {warning}")
-        statuses.append(status)
-    return statuses
-
-
-def _summarise(statuses: Sequence[Status]) -> Exit:
-    counts = Counter(status.state for status in statuses)
-    say(f"Summary: {', '.join(f'{count} {state}' for state, count in counts.items())}.")
-    for status in sorted(statuses, key=lambda status: (status.state == "failed", status.run)):
-        if status.reason:
-            say(f"  {status.run} {status.state}: {status.reason}", error=status.state == "failed")
-    return _exit_code(statuses)
-
-
-def _exit_code(statuses: Sequence[Status]) -> Exit:
-    codes = {Exit(status.code) for status in statuses} - {Exit.SUCCESS}
-    return Exit.FAILURE if len(codes) > 1 else next(iter(codes), Exit.SUCCESS)
 
 
 def _write_reports(output: Output, root: Path, selected: Sequence[Run]) -> None:

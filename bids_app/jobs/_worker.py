@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import dataclasses
 import threading
-import traceback
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import mne
-
-from mne_gradart import NoGradientArtefactError, Verdict, __version__
+from mne_gradart import __version__
+from mne_gradart._batch import Status, attempt, up_to_date, with_check
 from mne_gradart._commands import CommandError, Exit, failing_as
 from mne_gradart._core import voltage_picks
 from mne_gradart.pipeline import check_space, collected_warnings, run_pipeline
 from mne_gradart.provenance import json_text
+from mne_gradart.timing import ScannerTiming, Stimuli
 
-from ..dataset import Source, find_imaging, listed_beats, listed_stimuli, open_source
+from ..dataset import Source, find_imaging, listed_beats, listed_stimuli, open_source, own_events
 from ..derivative import (
     SECTION,
     Job,
-    Status,
     keep_earlier,
     listed_scan,
     publish_files,
@@ -35,7 +33,6 @@ from ..derivative import (
     writing,
 )
 from ..reports import run_section
-from ._errors import explain
 
 # Warnings, MNE's log level and Matplotlib belong to the process: its threads take turns.
 _ONE_RUN_AT_A_TIME = threading.Lock()
@@ -46,28 +43,13 @@ def process_run(job: Job) -> Status:
     output, run = job.output, job.run
     try:
         with _ONE_RUN_AT_A_TIME, writing(output.root), output.workspace(output.key(run)) as work:
-            status = _attempt(job, work)
+            status = attempt(
+                run.name, output.file(run, "provenance.json"), partial(_update, job, work)
+            )
             save_status(output, run, status)
             return status
     except CommandError as error:
         return Status(run.name, "failed", error.message, error.code)
-
-
-def _attempt(job: Job, work: Path) -> Status:
-    messages: list[str] = []
-    try:
-        with mne.use_log_level("warning"), collected_warnings(messages):
-            return _update(job, work, messages)
-    except NoGradientArtefactError as error:
-        status = Status(job.run.name, "skipped", str(error), warnings=messages)
-    except Exception as error:
-        cause = explain(error)
-        details = traceback.format_exc() if cause is not error else ""
-        status = Status(job.run.name, "failed", cause.message, cause.code, messages, details)
-    if job.output.file(job.run, "provenance.json").exists():
-        reason = f"{status.reason} The derivative of an earlier invocation is still there."
-        status = dataclasses.replace(status, reason=reason)
-    return status
 
 
 def _update(job: Job, work: Path, messages: list[str]) -> Status:
@@ -79,15 +61,24 @@ def _update(job: Job, work: Path, messages: list[str]) -> Status:
     source = open_source(job.run, dict(job.settings.channel_types))
     inputs = source.inputs()
     if (why := why_outdated(job, source, inputs)) is None:
-        stored = stored_provenance(job) or {}
-        verdict = str(Verdict.from_dict(stored["verdict"])) if stored["verdict"] else ""
-        warnings = stored["warnings"]
-        return Status(job.run.name, "up to date", warnings=warnings, verdict=verdict)
-    verdict, kept = _correct(job, source, inputs, work, messages)
-    reason = (
-        "" if kept is None else f"It was corrected before, but {why}. Those files are in {kept}."
-    )
-    return Status(job.run.name, "corrected", reason, warnings=messages, verdict=verdict)
+        status = up_to_date(job.run.name, stored_provenance(job) or {})
+    else:
+        verdict, kept = _correct(job, source, inputs, work, messages)
+        reason = f"It was corrected before, but {why}. Those files are in {kept}." if kept else ""
+        status = Status(job.run.name, "corrected", reason, warnings=messages, verdict=verdict)
+    if job.check and (stored := stored_provenance(job)):
+        with writing(job.output.root):
+            path = job.output.file(job.run, "provenance.json")
+            status = with_check(status, path, source.raw, _trials(source, stored), job.n_jobs)
+    return status
+
+
+def _trials(source: Source, stored: dict[str, Any]) -> list[Stimuli] | None:
+    """The run's events, if its timing is there to tell them from the scanner's."""
+    if not stored["gradient"]:
+        return None
+    with collected_warnings([]):  # the correction has given them
+        return own_events(source, ScannerTiming.from_dict(stored["gradient"]["timing"]))
 
 
 def _correct(
@@ -103,7 +94,7 @@ def _correct(
     if job.power_channels:
         voltage_picks(raw.info, list(job.power_channels))
     imaging = find_imaging(source, settings, job.first_images)
-    timing = imaging.timing if settings.method else None
+    timing = imaging.timing if imaging.has_artefact else None
     with writing(scratch := job.work_dir or work):
         scratch.mkdir(parents=True, exist_ok=True)
     with failing_as(file_error=Exit.CANNOT_CREATE):

@@ -10,13 +10,13 @@ from urllib.parse import quote
 
 from markupsafe import Markup, escape
 
+from mne_gradart._batch import Status, page_text, standing
 from mne_gradart._core import Items, bullets, paragraph, parse_json, table, templates
 from mne_gradart.pipeline import Outcome, add_run
 
 from ..dataset import Imaging, Run, Source
-from ..derivative import SECTION, Output, Status, load_status, write_text
-from ._pages import page_text
-from ._rows import run_row, standing
+from ..derivative import SECTION, Output, load_status, write_text
+from ._rows import run_row
 
 
 def run_section(
@@ -62,6 +62,7 @@ def write_participant_report(output: Output, runs: Sequence[Run]) -> Path:
         text = page_text(
             "participant.html",
             target,
+            __package__,
             title=f"{whom}: EEG corrected by mne-gradart",
             runs=rows,
             group_link=_group_link(group if group.exists() else None),

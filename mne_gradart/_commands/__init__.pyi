@@ -1,4 +1,5 @@
 from ._arguments import add_channel_type_argument as add_channel_type_argument
+from ._arguments import add_check_argument as add_check_argument
 from ._arguments import add_correction_arguments as add_correction_arguments
 from ._arguments import add_power_argument as add_power_argument
 from ._arguments import default_n_jobs as default_n_jobs
@@ -7,6 +8,8 @@ from ._arguments import parse_channel_types as parse_channel_types
 from ._arguments import parse_responses as parse_responses
 from ._arguments import parse_step as parse_step
 from ._arguments import settings_from_arguments as settings_from_arguments
+from ._console import say as say
+from ._console import say_table as say_table
 from ._exit import CommandError as CommandError
 from ._exit import Exit as Exit
 from ._exit import failing_as as failing_as

@@ -95,6 +95,13 @@ def add_correction_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_channel_type_argument(add)
     add(
+        "--bad-channels",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="mark these channels as bad before the correction",
+    )
+    add(
         "--pulse",
         nargs="?",
         const=_PULSE,
@@ -142,6 +149,15 @@ def add_power_argument(add: Callable[..., Any]) -> None:
         action="extend",
         metavar="CHANNEL",
         help="the channels whose band power is a regressor (default: all good EEG channels)",
+    )
+
+
+def add_check_argument(add: Callable[..., Any]) -> None:
+    """Add ``--check`` with this ``add_argument``."""
+    add(
+        "--check",
+        action="store_true",
+        help="test the correction on each recording with added signals, as `gradart check` does",
     )
 
 

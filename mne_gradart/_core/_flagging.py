@@ -59,7 +59,7 @@ FLAGS = {
     ),
     "BAD_motion_no_signal": (
         "a channel has no signal, so that motion was not corrected",
-        "Mark that channel as bad, and correct again",
+        "Mark that channel as bad, as with --bad-channels, and correct again",
     ),
     "BAD_motion_movement": ("a head movement has left more artefact than there is EEG", _LEAVE_OUT),
 }

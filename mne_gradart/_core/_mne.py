@@ -170,13 +170,17 @@ def flagged_samples(raw: mne.io.BaseRaw, prefix: str | tuple[str, ...] = "") -> 
 
 
 def annotate(
-    raw: mne.io.BaseRaw, start: float, stop: float, label: str, ch_names: Sequence[str] = ()
+    raw: mne.io.BaseRaw,
+    start: float | Array,
+    stop: float | Array,
+    label: str,
+    ch_names: Sequence[str] = (),
 ) -> None:
-    """Add an annotation from `start` to `stop`, in seconds as in `raw.times`."""
-    notes = raw.annotations
-    tagged = {"hed_string": _HED_TAG} if hasattr(notes, "hed_string") else {}
+    """Add an annotation from `start` to `stop`, in seconds as in `raw.times`, or several."""
+    notes, count = raw.annotations, np.size(start)
+    tagged = {"hed_string": [_HED_TAG] * count} if hasattr(notes, "hed_string") else {}
     place = {"onset": start + raw.first_time, "duration": stop - start}
-    notes.append(**place, description=label, ch_names=[tuple(ch_names)], **tagged)
+    notes.append(**place, description=[label] * count, ch_names=[tuple(ch_names)] * count, **tagged)
 
 
 def copy_annotations(source: mne.io.BaseRaw, target: mne.io.BaseRaw) -> mne.io.BaseRaw:

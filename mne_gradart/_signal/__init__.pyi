@@ -67,6 +67,7 @@ from ._spectra import cosine_transform as cosine_transform
 from ._spectra import is_awkward as is_awkward
 from ._spectra import segment_spectra as segment_spectra
 from ._spectra import taper as taper
+from ._swings import swings_in as swings_in
 from ._whitening import apply_filter as apply_filter
 from ._whitening import calm_weights as calm_weights
 from ._whitening import remove_bursts as remove_bursts

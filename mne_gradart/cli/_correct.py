@@ -6,13 +6,17 @@ import argparse
 import shlex
 import sys
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import mne
 
 from .. import Verdict, __version__
-from .._commands import Exit, default_n_jobs, failing_as, settings_from_arguments
+from .._batch import add_check
+from .._commands import CommandError, Exit, default_n_jobs, failing_as, settings_from_arguments
 from .._core import publish, staging_folder
+from ..check import check_files
 from ..io import (
     check_channel_names,
     planned_files,
@@ -20,36 +24,76 @@ from ..io import (
     recording_files,
     write_recording,
 )
-from ..pipeline import Settings, check_space, run_pipeline, settle_channel_types
+from ..pipeline import (
+    Settings,
+    check_space,
+    marks_of,
+    run_pipeline,
+    settle_channel_types,
+    take_marks,
+    with_heartbeats,
+)
 from ..provenance import build_provenance, describe_files, json_text
+from ..pulse import PulseRecord
 from ..timing import ScannerTiming, read_scanner_timing
-from ._fmri import check_power_channels, planned_fmri_files, write_fmri_files
+from ._fmri import check_fmri_options, check_power_channels, planned_fmri_files, write_fmri_files
 from ._replacing import Destination
 
-_PROVENANCE, _REPORT = "_provenance.json", "_report.html"
+PROVENANCE, REPORT = "_provenance.json", "_report.html"
 
 
 @dataclass(frozen=True)
-class _Inputs:
+class Inputs:
     raw: mne.io.BaseRaw
     reference: mne.io.BaseRaw | None
     timing: ScannerTiming | None
-    files: dict[str, list[Path]]  # by their role in the provenance
+    beats: PulseRecord | None
+    files: list[tuple[str, list[Path]]]  # with their role in the provenance
+
+    @cached_property
+    def described(self) -> list[dict[str, Any]]:
+        return [
+            x for role, paths in self.files for x in describe_files(paths, paths[0].parent, role)
+        ]
 
 
 def correct(args: argparse.Namespace, command: list[str], warnings: list[str]) -> None:
     """Check all that can be checked, then correct. `warnings` is where they are being collected."""
+    if len(args.files) != 2 or args.output_format:
+        raise CommandError(
+            Exit.USAGE,
+            "Give one recording and a name for its result, or give --output-dir DIR for any number "
+            "of recordings and for --output-format.",
+        )
+    args.input, args.output = args.files
+    settings = checked_settings(args)
     with failing_as(file_error=Exit.USAGE, value_error=Exit.USAGE):
-        settings = _settings(args)
-        planned, for_fmri = planned_files(args.output), planned_fmri_files(args)
-    provenance, report = _beside(args.output, _PROVENANCE), _beside(args.output, _REPORT)
-    with failing_as(file_error=Exit.NO_INPUT), mne.use_log_level("warning"):
-        inputs = _read_inputs(args)
-        settle_channel_types(inputs.raw, dict(settings.channel_types))
-        check_power_channels(args, inputs.raw)
-        check_channel_names(inputs.raw, args.output)
+        planned_files(args.output)
+    inputs = read_inputs(args, settings)
+    written, verdict = write_result(args, settings, inputs, command, warnings)
+    if args.check:
+        with failing_as(file_error=Exit.CANNOT_CREATE), mne.use_log_level("warning"):
+            written += add_check(
+                beside(args.output, PROVENANCE), inputs.raw, None, args.n_jobs or default_n_jobs()
+            )
+    if not args.quiet:
+        print("\n".join(f"Wrote {path}" for path in written))
+    if verdict and (not args.quiet or verdict.grade == "unusable"):
+        print(f"Verdict: {verdict}", file=sys.stderr if args.quiet else sys.stdout)
+
+
+def write_result(
+    args: argparse.Namespace,
+    settings: Settings,
+    inputs: Inputs,
+    command: list[str],
+    warnings: list[str],
+) -> tuple[list[Path], Verdict | None]:
+    """Correct ``args.input`` into ``args.output``."""
+    planned, for_fmri = planned_files(args.output), planned_fmri_files(args)
+    provenance, report = beside(args.output, PROVENANCE), beside(args.output, REPORT)
     with failing_as(file_error=Exit.CANNOT_CREATE):
-        read = [file for files in inputs.files.values() for file in files]
+        read = [file for _, files in inputs.files for file in files]
         destination = Destination(provenance, read, args.overwrite)
         destination.check(planned, [provenance, *for_fmri, *[report] * args.report])
         with staging_folder(args.output) as folder:
@@ -63,40 +107,51 @@ def correct(args: argparse.Namespace, command: list[str], warnings: list[str]) -
                 [args.output.with_name(file.name) for file in others],
             )
             written = publish(recording + others, args.output.parent)
-        for earlier in set(for_fmri) - set(written):  # they would pass for this run's
+        # These would pass for this run's.
+        for earlier in {*for_fmri, *check_files(args.output.with_suffix(""))} - set(written):
             earlier.unlink(missing_ok=True)
     if not args.report and report.exists():
         warnings.append(f"{report} is from an earlier run. Add --report to replace it.")
-    if not args.fmri and (earlier := _beside(args.output, "_fmri_events.tsv")).exists():
+    if not args.fmri and (earlier := beside(args.output, "_fmri_events.tsv")).exists():
         warnings.append(f"{earlier} is from an earlier run. Add --fmri to replace it.")
-    if not args.quiet:
-        print("\n".join(f"Wrote {path}" for path in written))
-    if verdict and (not args.quiet or verdict.grade == "unusable"):
-        print(f"Verdict: {verdict}", file=sys.stderr if args.quiet else sys.stdout)
+    return written, verdict
 
 
-def _beside(output: Path, ending: str) -> Path:
+def beside(output: Path, ending: str) -> Path:
     return output.with_name(output.stem + ending)
 
 
-def _settings(args: argparse.Namespace) -> Settings:
-    settings = settings_from_arguments(args)
-    if args.timing and (settings.method is None or settings.event or settings.tr):
-        raise ValueError("--timing needs a gradient method, and replaces --event and --tr.")
-    if args.reference and not settings.cleanup:
-        raise ValueError("--reference has no effect without --cleanup. Add one, or leave it out.")
+def checked_settings(args: argparse.Namespace) -> Settings:
+    with failing_as(file_error=Exit.USAGE, value_error=Exit.USAGE):
+        settings = settings_from_arguments(args)
+        if args.timing and (settings.method is None or settings.event or settings.tr):
+            raise ValueError("--timing needs a gradient method, and replaces --event and --tr.")
+        if args.reference and not settings.cleanup:
+            raise ValueError(
+                "--reference has no effect without --cleanup. Add one, or leave it out."
+            )
+        check_fmri_options(args)
     return settings
 
 
-def _read_inputs(args: argparse.Namespace) -> _Inputs:
-    raw, reference, timing = read_recording(args.input), None, None
-    files = {"recording": recording_files(args.input)}
-    if args.reference:
-        reference = read_recording(args.reference)
-        files["reference"] = recording_files(args.reference)
-    if args.timing:
-        timing, files["sidecar"] = read_scanner_timing(args.timing), [args.timing]
-    return _Inputs(raw, reference, timing, files)
+def read_inputs(args: argparse.Namespace, settings: Settings) -> Inputs:
+    with failing_as(file_error=Exit.NO_INPUT), mne.use_log_level("warning"):
+        raw, reference, timing, beats = read_recording(args.input), None, None, None
+        files = [("recording", recording_files(args.input))]
+        if args.reference:
+            reference = read_recording(args.reference)
+            files.append(("reference", recording_files(args.reference)))
+        if args.timing:
+            timing = read_scanner_timing(args.timing)
+            files.append(("sidecar", [args.timing]))
+        if args.marks:
+            edited = args.marks.with_suffix(".vhdr") if args.marks.suffix == ".vmrk" else args.marks
+            beats = take_marks(raw, read_recording(edited), edited.name, settings)
+            files.append(("sidecar", recording_files(edited)))
+        settle_channel_types(raw, dict(settings.channel_types))
+        check_power_channels(args, raw)
+        check_channel_names(raw, args.output)
+    return Inputs(raw, reference, timing, beats, files)
 
 
 def _correct_into(
@@ -104,7 +159,7 @@ def _correct_into(
     destination: Destination,
     args: argparse.Namespace,
     settings: Settings,
-    inputs: _Inputs,
+    inputs: Inputs,
     command: list[str],
     warnings: list[str],
 ) -> tuple[list[Path], list[Path], Verdict | None]:
@@ -113,6 +168,7 @@ def _correct_into(
         inputs.raw,
         settings,
         timing=inputs.timing,
+        beats=inputs.beats,
         reference=inputs.reference,
         scratch=folder,
         single=True,
@@ -123,26 +179,26 @@ def _correct_into(
     output = folder / args.output.name
     history = f"mne-gradart {__version__}: {shlex.join(command)}"
     with mne.use_log_level("warning"):
-        files = write_recording(outcome.raw, output, source=args.input, history=history)
-        extras = [_beside(output, _PROVENANCE)]
+        files = write_recording(
+            with_heartbeats(outcome, output.suffix), output, source=args.input, history=history
+        )
+        extras = [beside(output, PROVENANCE)]
         tables, runs = write_fmri_files(folder, args, outcome, warnings) if args.fmri else ([], [])
         if args.report:
             from ..pipeline import write_report
 
-            extras.append(_beside(output, _REPORT))
+            extras.append(beside(output, REPORT))
             write_report(outcome, extras[-1], args.input.name, warnings)
     provenance = build_provenance(
         outcome,
         command=command,
-        inputs=[
-            entry
-            for role, paths in inputs.files.items()
-            for entry in describe_files(paths, paths[0].parent, role)
-        ],
+        inputs=inputs.described,
         outputs=describe_files(files, folder, "recording")
         + describe_files(tables, folder, "sidecar"),
         fmri=runs,
     )
+    if args.marks:
+        provenance["recording"]["annotations"] = [mark._asdict() for mark in marks_of(inputs.raw)]
     if earlier := destination.earlier_outputs(files):
         provenance["earlier_outputs"] = earlier
     extras[0].write_text(json_text(provenance | {"warnings": warnings}), encoding="utf-8")

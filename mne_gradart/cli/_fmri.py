@@ -14,14 +14,16 @@ from ..pipeline import Outcome
 from ..timing import timing_from_markers
 
 
-def planned_fmri_files(args: argparse.Namespace) -> list[Path]:
-    """Check the options, and list what may be written."""
-    if not args.fmri:
-        if (args.images, args.first_image, args.power_channels) != (None, None, None):
-            raise ValueError("--images, --first-image and --power-channels need --fmri. Add it.")
-        return []
+def check_fmri_options(args: argparse.Namespace) -> None:
+    if not args.fmri and (args.images, args.first_image, args.power_channels) != (None, None, None):
+        raise ValueError("--images, --first-image and --power-channels need --fmri. Add it.")
     fmri.BoldRun(args.images, args.first_image)
-    return [args.output.with_name(f"{args.output.stem}_fmri_{end}") for end in fmri.ENDINGS]
+
+
+def planned_fmri_files(args: argparse.Namespace) -> list[Path]:
+    """What may be written."""
+    endings = fmri.ENDINGS if args.fmri else ()
+    return [args.output.with_name(f"{args.output.stem}_fmri_{ending}") for ending in endings]
 
 
 def check_power_channels(args: argparse.Namespace, raw: mne.io.BaseRaw) -> None:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from .._commands import CommandError, Exit, as_a_command, failing_as, list_steps
-from ._parser import build_parser
+from ._parser import parse_arguments
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -22,28 +22,33 @@ def main(argv: Sequence[str] | None = None) -> int:
     -------
     code : int
         0, or 64 (usage), 65 (bad data), 66 (no input), 73 (cannot write), 130 (interrupted).
+        It is 1 if several recordings failed for different causes.
     """
     argv = sys.argv[1:] if argv is None else list(map(str, argv))
     with as_a_command():
-        args = build_parser().parse_args(argv)
+        args = parse_arguments(argv)
         try:
-            _run(args, ["gradart", *argv])
+            return int(_run(args, ["gradart", *argv]))
         except CommandError as failure:
             print(f"gradart: error: {failure}", file=sys.stderr)
             return int(failure.code)
         except KeyboardInterrupt:
             print("gradart: interrupted.", file=sys.stderr)
             return int(Exit.INTERRUPTED)
-    return 0
 
 
-def _run(args: argparse.Namespace, command: list[str]) -> None:
+def _run(args: argparse.Namespace, command: list[str]) -> Exit:
+    if args.command == "correct" and args.output_dir:
+        from ._folder import correct_folder
+
+        return correct_folder(args, command)
     if args.command == "methods":
         print(list_steps())
     elif args.command == "install-eeglab-plugin":
         _install(args)
     else:
         _run_on_recording(args, command)
+    return Exit.SUCCESS
 
 
 def _install(args: argparse.Namespace) -> None:
@@ -69,6 +74,10 @@ def _run_on_recording(args: argparse.Namespace, command: list[str]) -> None:
                 from ._info import info
 
                 info(args)
+            elif args.command == "check":
+                from ._check import check
+
+                check(args)
             elif args.command == "correct":
                 from ._correct import correct
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NoReturn
@@ -12,11 +13,14 @@ from .. import __version__
 from .._commands import (
     Exit,
     add_channel_type_argument,
+    add_check_argument,
     add_correction_arguments,
     add_power_argument,
 )
 
 _FORMATS = ".vhdr, .set, .edf, .bdf, .fif, .mff, .raw, .cnt, or any other format that MNE reads"
+_CORRECT = "%(prog)s IN OUT [options]\n       %(prog)s FILE ... --output-dir DIR [options]"
+OUTPUT_FORMATS = {"brainvision": ".vhdr", "eeglab": ".set", "fif": ".fif", "edf": ".edf"}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -74,7 +78,8 @@ def build_parser() -> argparse.ArgumentParser:
         description = f"{text[0].upper()}{text[1:]}."
         return commands.add_parser(name, help=text, description=description, usage=usage)
 
-    _add_correct(command("correct", "correct one recording", "%(prog)s IN OUT [options]"))
+    _add_correct(command("correct", "correct one recording, or many", _CORRECT))
+    _add_check(command("check", "test the correction on a recording", "%(prog)s FILE [options]"))
     _add_info(command("info", "print the scanner timing found in a recording"))
     _add_stream(command("stream", "correct a live stream", "%(prog)s SOURCE [options]"))
     _add_replay(command("replay", "serve a recording as RDA on this computer, to rehearse with"))
@@ -83,10 +88,47 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def parse_arguments(argv: list[str]) -> argparse.Namespace:
+    """The `files` of ``correct`` may stand between its options, which argparse leaves to us."""
+    args, others = (parser := build_parser()).parse_known_args(argv)
+    if others and (args.command != "correct" or any(word.startswith("-") for word in others)):
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    if args.command == "correct":
+        args.files = [args.input, *filter(None, [args.output]), *args.more, *map(Path, others)]
+    return args
+
+
 def _add_correct(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, metavar="IN", help=f"the recording: {_FORMATS}")
-    add("output", type=Path, metavar="OUT", help="the result; its suffix selects the format")
+    add(
+        "output",
+        type=Path,
+        nargs="?",
+        metavar="OUT",
+        help="the result; its suffix selects the format",
+    )
+    add("more", type=Path, nargs="*", help=argparse.SUPPRESS)
+    add(
+        "--output-dir",
+        type=Path,
+        metavar="DIR",
+        help="correct every FILE, or every recording in a folder, into DIR with a report for each "
+        "and an overview; what is there already is left alone",
+    )
+    add(
+        "--output-format",
+        choices=tuple(OUTPUT_FORMATS),
+        help="the format in DIR (default: that of a .set or .fif file, and else brainvision)",
+    )
+    add(
+        "--marks",
+        type=Path,
+        metavar="EDITED",
+        help="take the heartbeats, the bad stretches and the other markers from a result that you "
+        "have edited; with --output-dir, from a folder of them",
+    )
+    add_check_argument(add)
     add("--report", action="store_true", help="write an HTML report beside OUT")
     add("--overwrite", action="store_true", help="replace an earlier result, never other data")
     add("--timing", type=Path, metavar="JSON", help="use this output of `gradart info --json`")
@@ -96,12 +138,7 @@ def _add_correct(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="a recording without scanning, for the cleanups that need one",
     )
-    add(
-        "--n-jobs",
-        type=_threads,
-        metavar="N",
-        help="threads, or -1 for all cores (default: those allotted, up to 8)",
-    )
+    _add_threads(add)
     add("--quiet", action="store_true", help="print only warnings and errors")
     add_correction_arguments(parser)
     add = parser.add_argument_group("for a model of the fMRI").add_argument
@@ -119,6 +156,43 @@ def _add_correct(parser: argparse.ArgumentParser) -> None:
         "1 (default: found, or else nothing is written)",
     )
     add_power_argument(add)
+
+
+def _add_threads(add: Callable[..., Any]) -> None:
+    add(
+        "--n-jobs",
+        type=_threads,
+        metavar="N",
+        help="threads, or -1 for all cores (default: those allotted, up to 8)",
+    )
+
+
+def _add_check(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("input", type=Path, metavar="FILE", help=f"the uncorrected recording: {_FORMATS}")
+    add(
+        "--events",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="add the response after these events (default: the task's, or else every volume)",
+    )
+    add(
+        "--against",
+        type=Path,
+        metavar="CORRECTED",
+        help="another program's result, at any rate; only what it has left can be compared",
+    )
+    add(
+        "--output-dir",
+        type=Path,
+        default=Path(),
+        metavar="DIR",
+        help="where the page, the table and the figure go (default: the current folder)",
+    )
+    add("--overwrite", action="store_true", help="replace an earlier check")
+    _add_threads(add)
+    add_correction_arguments(parser)
 
 
 def _add_info(parser: argparse.ArgumentParser) -> None:

@@ -14,12 +14,14 @@ import numpy as np
 from .._core import Step, Verbose, check_n_jobs, check_raw, plain, voltage_picks
 from ..gradient import Recipe, baseline, correct_gradient, stimuli_in
 from ..gradient.methods import METHODS
-from ..timing import ScannerTiming
+from ..timing import ScannerTiming, recorded_events
 from ._evaluate import measure_correction
-from ._inputs import timing_of
+from ._inputs import scan_samples, timing_of
 from ._judging import judge_any
+from ._known import Head, KnownSignals
 from ._preservation import Correction, Trial
-from ._probe import has_probe
+from ._probe import Probe, has_probe
+from ._trials import task_events
 from ._verdict import GRADES
 
 if TYPE_CHECKING:
@@ -34,7 +36,9 @@ _FIRST_COLUMNS = [
     "harmonic_excess_db",
     "kept_low_db",
     "kept_high_db",
+    "response_percent",
 ]
+_KEPT = 70.0  # percent of a response
 
 
 @mne.verbose
@@ -76,9 +80,11 @@ def compare_methods(
     Returns
     -------
     table : pandas.DataFrame
-        A row for each method, in the order given. ``rank`` is 1 for the best `Verdict`: by the
-        grade, then by the usable band and time, then by the EEG kept. The other columns are
-        `Evaluation.summary`, `Preservation.summary` and the ``seconds`` that a correction took.
+        A row for each method, in the order given. ``rank`` is 1 for the best: those that keep a
+        response come first, and then the `Verdict`'s grade, its usable band and time, and the EEG
+        kept count in that order. The response follows the task's events, or else every volume.
+        The other columns are `Evaluation.summary`, `Preservation.summary` and the ``seconds``
+        that a correction took.
 
     Examples
     --------
@@ -104,7 +110,11 @@ def compare_methods(
     fit = baseline(raw, indices, timing, stimuli_in(raw, timing, "auto"), n_jobs)
     # Without a stretch with the scanner off, the scan's own corrected EEG is what is added.
     has_eeg = reference is not None or has_probe(raw, timing)
-    trial = Trial(raw, indices, timing, reference if has_eeg else fit.fitted)
+    names, spans, sfreq = [raw.ch_names[i] for i in indices], scan_samples(timing), timing.sfreq
+    probe = Probe(raw, names, timing, reference if has_eeg else fit.fitted)
+    trials = task_events(recorded_events(raw), None, timing, (0, raw.n_times / sfreq)).onsets
+    known = KnownSignals(Head(raw.info, indices, fit.fitted), spans, trials * sfreq, sfreq)
+    trial = Trial(raw, indices, spans, probe, known)
     for label, candidate in candidates.items():
         mne.utils.logger.info(f"Trying {label}")
         correct: Correction = (
@@ -121,11 +131,12 @@ def compare_methods(
             "usable_up_to_hz": verdict.usable_up_to,
             "usable_percent": verdict.usable_percent,
             **measure_correction(raw, corrected, timing, indices).summary(),
-            **trial.preservation(correct, corrected).summary(),
+            **trial.measured(trial.error(correct, corrected)).summary(),
             "seconds": seconds,
         }
         usable = verdict.usable_up_to * round(verdict.usable_percent)
-        merits.append((-GRADES.index(verdict.grade), usable, row.get("kept_low_db", 0)))
+        keeps = row.get("response_percent", 100) > _KEPT
+        merits.append((keeps, -GRADES.index(verdict.grade), usable, row.get("kept_low_db", 0)))
         del corrected
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="method"))
     table["rank"] = [1 + sum(other > merit for other in merits) for merit in merits]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import mne
@@ -27,6 +27,7 @@ from ..budget import HIGHEST
 from ..timing import ScannerTiming
 from . import _figures
 from ._inputs import scan_samples, timing_of
+from ._known import KnownSignals, OngoingEEG, Recovered
 from ._measures import Measures
 from ._probe import Probe
 from ._spectra import band_power, decibels, ratio
@@ -67,6 +68,8 @@ class Preservation(Measures):
         In Hz, up to 500.
     response : ndarray, shape (n_channels, n_freqs)
         The gain with which the added EEG came through: the filter that was in effect applied.
+    signals : dict
+        If signals of known shape were added too, how each came through, by its kind.
     """
 
     ch_names: tuple[str, ...]
@@ -77,6 +80,12 @@ class Preservation(Measures):
     kept_high: Array
     freqs: Array
     response: Array
+    signals: dict[str, Recovered] = field(default_factory=dict)
+
+    def summary(self) -> dict[str, float]:
+        """The medians over the good EEG channels, and the share that each of the `signals` kept."""
+        shares = {f"{kind}_percent": 100 * one.share for kind, one in self.signals.items()}
+        return super().summary() | shares
 
     def plot_response(
         self, ch_name: str | Sequence[str] | None = None, *, show: bool = True
@@ -205,45 +214,56 @@ def measure_preservation(
             f"correct must be a function from a Raw to a Raw, got {correct!r}. For a method of "
             "this package, pass functools.partial(correct_gradient, method=...)."
         )
-    trial = Trial(raw, voltage_picks(raw.info, picks), timing_of(raw, timing), reference)
-    return trial.preservation(correct, trial.corrected(correct))
+    indices, timing = voltage_picks(raw.info, picks), timing_of(raw, timing)
+    probe = Probe(raw, [raw.ch_names[index] for index in indices], timing, reference)
+    trial = Trial(raw, indices, scan_samples(timing), probe)
+    return trial.measured(trial.error(correct, trial.corrected(correct)))
 
 
 class Trial:
-    """A recording and its probe, on which any number of corrections can be tried."""
+    """A recording and what is added to it, on which any number of corrections can be tried.
+
+    The comparison is made in the `scans`.
+    """
 
     def __init__(
         self,
         raw: mne.io.BaseRaw,
         picks: Array,
-        timing: ScannerTiming,
-        reference: mne.io.BaseRaw | None,
+        scans: Sequence[slice],
+        ongoing: Probe | OngoingEEG,
+        known: KnownSignals | None = None,
     ) -> None:
-        self._raw, self._picks, self._scans = raw, picks, scan_samples(timing)
+        self._raw, self._picks, self._scans = raw, picks, scans
         self._ch_names = [raw.ch_names[index] for index in picks]
-        self._probe = Probe(raw, self._ch_names, timing, reference)
-        longest = max(span.stop - span.start for span in self._scans)
-        self._hop = max(1, min(round(_HOP * timing.sfreq), longest // 4))
-        freqs = scipy.fft.rfftfreq(2 * self._hop, 1 / timing.sfreq)
+        self._ongoing, self._known, sfreq = ongoing, known, raw.info["sfreq"]
+        longest = max(span.stop - span.start for span in scans)
+        self._hop = max(1, min(round(_HOP * sfreq), longest // 4))
+        freqs = scipy.fft.rfftfreq(2 * self._hop, 1 / sfreq)
         self._freqs = freqs[freqs <= HIGHEST]
 
     def corrected(self, correct: Correction, *, probed: bool = False) -> mne.io.BaseRaw:
         given = writable_raw(self._raw, copy=True)
         for row, index in enumerate(self._picks if probed else ()):
-            samples_of(given)[index] += self._probe.channel(row)
+            samples_of(given)[index] += self._added(row)
         result = correct(given)
         matching_picks(result, "The correction's result", self._raw, self._ch_names, aligned=True)
         return result
 
-    def preservation(self, correct: Correction, plain: mne.io.BaseRaw) -> Preservation:
-        """Compare with `plain`, which `corrected` gave without the probe."""
+    def error(self, correct: Correction, plain: mne.io.BaseRaw) -> Array:
+        """What came through less what was added. `corrected` gave `plain` without that."""
         probed = self.corrected(correct, probed=True)
-        rows = []
+        error = np.empty((len(self._picks), self._raw.n_times), np.float32)
         for row, name in enumerate(self._ch_names):
             with_probe, without = (r.get_data([r.ch_names.index(name)])[0] for r in (probed, plain))
             with np.errstate(invalid="ignore"):
-                recovered = with_probe - without
-            added = self._probe.channel(row)
+                error[row] = with_probe - without - self._added(row)
+        return error
+
+    def measured(self, errors: Array) -> Preservation:
+        rows = []
+        for row, own in enumerate(errors):
+            recovered = (added := self._added(row)) + own
             rows.append((*self._in_time(added, recovered), *self._in_frequency(added, recovered)))
         correlation, mse, power, error, cross = map(np.array, zip(*rows, strict=True))
         # An error under the precision of the spectra is none, and would make the ratio infinite.
@@ -261,7 +281,14 @@ class Trial:
             kept_high=high,
             freqs=self._freqs,
             response=ratio(np.abs(power + cross), power),
+            signals=self._known.recovered(np.nan_to_num(errors)) if self._known else {},
         )
+
+    def _added(self, row: int) -> Array:
+        added = self._ongoing.channel(row).astype(float)
+        if self._known:
+            self._known.add_to(added, row)
+        return added
 
     def _in_time(self, added: Array, recovered: Array) -> tuple[float, float]:
         """Equations 5.19 and 5.20."""

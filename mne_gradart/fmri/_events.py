@@ -17,6 +17,7 @@ from ._inputs import alignment_of, movements_of, scanner_of
 if TYPE_CHECKING:
     import pandas as pd
 
+_COLUMNS = "onset", "duration", "trial_type"
 _MEMORY = 20.0  # seconds for which an event before the run still shows in the BOLD signal
 _SAME = 0.02  # seconds by which a file or a resampling may move an event
 
@@ -51,7 +52,8 @@ def events(
         events from 20 s before that to the end of the run, and the movements and bad stretches
         among the images. The scanner's markers, the amplifier's and the heartbeats are left out.
         If you have a condition called ``head_movement``, the movements are
-        ``gradart_head_movement``.
+        ``gradart_head_movement``. The events' further columns follow, such as the annotations'
+        ``extras``.
 
     Raises
     ------
@@ -65,7 +67,7 @@ def events(
     found = [one for one in found if not (one.name == moved.name and _coincide(one, moved))]
     if any(one.name == moved.name for one in found):
         moved = replace(moved, name=f"gradart_{moved.name}")
-    rows = set()
+    rows: dict[tuple[Any, ...], dict[str, Any]] = {}
     for one in (*found, moved):
         is_nuisance = one is moved or is_bad(one.name)
         if not is_nuisance and is_of_the_equipment(one, scanner_of(timing)):
@@ -73,11 +75,14 @@ def events(
         # A nuisance that no image shows would make a column of zeros.
         first, last = (0, run.frame_times[-1]) if is_nuisance else (-_MEMORY, run.duration)
         starts, stops = run.to_scanner(np.array(one.onsets) + np.outer([0, 1], one.durations))
-        for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        extras = one.extras or ({},) * len(starts)
+        for start, stop, extra in zip(starts.tolist(), stops.tolist(), extras, strict=True):
             if stop >= first and start < last:
                 start = max(start, -_MEMORY)
-                rows.add((round(start, 6), round(max(stop - start, 0), 6), one.name))
-    table = pd.DataFrame(sorted(rows), columns=["onset", "duration", "trial_type"])
+                own = round(start, 6), round(max(stop - start, 0), 6), one.name
+                rows[(*own, repr(extra))] = {**extra, **dict(zip(_COLUMNS, own, strict=True))}
+    columns = dict.fromkeys([*_COLUMNS, *(key for row in rows.values() for key in row)])
+    table = pd.DataFrame([rows[key] for key in sorted(rows)], columns=list(columns))
     return table.astype({"onset": float, "duration": float})
 
 

@@ -37,6 +37,7 @@ def write_files(
     picks: Any = None,
     beats: Array | None = None,
     metadata: dict[str, Any] | None = None,
+    columns: dict[str, Any] | None = None,
 ) -> list[Path]:
     """Write what `events`, `regressors` and `physio` give, each with its sidecar.
 
@@ -48,6 +49,8 @@ def write_files(
         As in those functions.
     metadata : dict | None
         More for each sidecar, such as its ``Sources``.
+    columns : dict | None
+        The descriptions of the events' further columns, as an events.json has them.
 
     Returns
     -------
@@ -60,9 +63,11 @@ def write_files(
     described = _described(list(table), channels, alignment.tr)
     if "bad_eeg" in described:
         described["bad_eeg"]["Events"] = sorted({one.name for one in bad_events(raw, listed)})
+    trials = events(raw, timing, alignment=alignment, listed=listed)
+    further = {name: (columns or {}).get(name, _AS_GIVEN) for name in trials}
     texts = {
-        "events.tsv": _text(events(raw, timing, alignment=alignment, listed=listed)),
-        "events.json": json_text(shared | _EVENTS),
+        "events.tsv": _text(trials),
+        "events.json": json_text(shared | further | _EVENTS),
         "timeseries.tsv": _text(table),
         "timeseries.json": json_text(shared | described),
     }
@@ -87,6 +92,7 @@ def write_files(
     return files
 
 
+_AS_GIVEN = {"Description": "As in the EEG's events."}
 _EVENTS = {
     "Description": "The events of the simultaneous EEG, on the scanner's clock.",
     "onset": {"Description": "From the start of the first image.", "Units": "s"},

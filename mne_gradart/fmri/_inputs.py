@@ -10,8 +10,8 @@ import numpy as np
 
 from .._core import Array, check_raw
 from ..gradient import MOVEMENT, GradientRecord
-from ..pulse import HEARTBEAT, find_heartbeats
-from ..timing import ScannerTiming, Stimuli, are_heartbeats, recorded_events
+from ..pulse import find_heartbeats
+from ..timing import HEARTBEAT_NAMES, ScannerTiming, Stimuli, are_heartbeats, recorded_events
 from ._align import Alignment, Timing, align
 
 
@@ -41,8 +41,9 @@ def alignment_of(
 
 def beats_of(raw: mne.io.BaseRaw, beats: Sequence[float] | Array | None) -> Array:
     """Those given, annotated or found, in that order of preference; or none."""
-    if beats is None and are_heartbeats(annotated := _annotated(raw, HEARTBEAT)):
-        beats = annotated.onsets
+    if beats is None:
+        annotated = (_annotated(raw, name) for name in reversed(HEARTBEAT_NAMES))
+        beats = next((one.onsets for one in annotated if are_heartbeats(one)), None)
     if beats is None:
         try:
             beats = find_heartbeats(raw, verbose="error")

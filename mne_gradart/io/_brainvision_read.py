@@ -56,12 +56,22 @@ _SUPPORTED = {
 }
 _KEYWORDS = {"dataformat", "dataorientation", *(key.lower() for _, key in _SUPPORTED)}
 _CODE_PAGES = ("cp932", "gbk", "cp949", "cp950")
+_STATED_TYPE = r"(?m)^Type of channel (\d+): (\w+)$"
 _SECTIONS = ("Common Infos", "Binary Infos", "ASCII Infos", "Channel Infos", "Coordinates")
 
 
 def brainvision_files(path: Path) -> list[Path]:
     """The header, the data file and, if there is one, the marker file."""
     return [path, *_companions(path, _parse_header(path)[0]).values()]
+
+
+def amplifier_setup(path: Path) -> tuple[dict[str, str], str]:
+    """Each channel's reference by its name, both as the header spells them, and the comment."""
+    header, comment = _parse_header(path)
+    lines = (f"{line},".split(",") for line in header["Channel Infos"].values())
+    return {fields[0]: fields[1] for fields in lines}, re.sub(
+        _STATED_TYPE + r"\n?", "", comment
+    ).strip("\n")
 
 
 def read_brainvision(path: Path) -> mne.io.BaseRaw:
@@ -99,7 +109,7 @@ def read_brainvision(path: Path) -> mne.io.BaseRaw:
 
 def _restore_types(raw: mne.io.BaseRaw, comment: str, path: Path) -> None:
     """Where the header has positions, MNE makes misc of every channel without one."""
-    numbered = dict(re.findall(r"^Type of channel (\d+): (\w+)$", comment, re.MULTILINE))
+    numbered = dict(re.findall(_STATED_TYPE, comment))
     stated = {name: numbered.get(str(k), "") for k, name in enumerate(raw.ch_names, 1)}
     misc = [raw.ch_names[index] for index in mne.pick_types(raw.info, misc=True)]
     unplaced = {

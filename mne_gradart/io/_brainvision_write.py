@@ -11,16 +11,25 @@ import mne
 import numpy as np
 
 from .._core import Array, check_absent, is_bad
-from ._brainvision_read import BAD_TYPE, HEADER_LINE, MARKER_LINE, PLAIN_TYPE, marker_name
+from ._brainvision_read import (
+    BAD_TYPE,
+    HEADER_LINE,
+    MARKER_LINE,
+    PLAIN_TYPE,
+    amplifier_setup,
+    marker_name,
+)
 from ._checks import warn
 from ._markers import markers_to_write
 from ._samples import file_units, start_date, write_float32
 from ._types import types_to_state
 
 
-def write_brainvision(raw: mne.io.BaseRaw, path: Path, history: str | None) -> None:
-    """Write the .vhdr file `path`, with its .vmrk and .eeg."""
-    factors = _write_text(raw, path, history, [f"DataPoints={raw.n_times}"])
+def write_brainvision(
+    raw: mne.io.BaseRaw, path: Path, source: Path | None, history: str | None
+) -> None:
+    """Write the .vhdr file `path`, its .vmrk and its .eeg, with the `source` header's setup."""
+    factors = _write_text(raw, path, history, [f"DataPoints={raw.n_times}"], source)
     write_float32(raw, path.with_suffix(".eeg"), factors)
 
 
@@ -48,10 +57,17 @@ class GrowingBrainVision:
         self._n_times += block.shape[1]
 
 
-def _write_text(raw: mne.io.BaseRaw, path: Path, history: str | None, length: list[str]) -> Array:
+def _write_text(
+    raw: mne.io.BaseRaw,
+    path: Path,
+    history: str | None,
+    length: list[str],
+    source: Path | None = None,
+) -> Array:
     """Write the header and the markers. Returns each channel's factor from volts to the file's."""
     data, markers = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
-    units, factors = file_units(raw)
+    (units, factors), names = file_units(raw), list(map(_escape, raw.ch_names))
+    references, setup = amplifier_setup(source) if source else ({}, "")
     common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data.name}"]
     header = [
         HEADER_LINE,
@@ -68,8 +84,8 @@ def _write_text(raw: mne.io.BaseRaw, path: Path, history: str | None, length: li
         "",
         "[Channel Infos]",
         *(
-            f"Ch{index + 1}={_escape(name)},,1,{units[index]}"
-            for index, name in enumerate(raw.ch_names)
+            f"Ch{index + 1}={name},{references.get(name, '')},1,{units[index]}"
+            for index, name in enumerate(names)
         ),
         *_coordinates(raw),
     ]
@@ -77,6 +93,8 @@ def _write_text(raw: mne.io.BaseRaw, path: Path, history: str | None, length: li
     comment = [f"Type of channel {raw.ch_names.index(name) + 1}: {kind}" for name, kind in types]
     if history:
         comment.append(" ".join(history.replace("[Comment]", "Comment").splitlines()))
+    if setup and len(references) == len(names):  # MNE reads its table of channels by their order
+        comment += ["", "What follows is from the header of the uncorrected recording.", "", setup]
     header += ["", "[Comment]", *comment] if comment else []
     entries = [f"Mk{index + 1}={entry}" for index, entry in enumerate(_marker_entries(raw))]
     _write_lines(path, header)

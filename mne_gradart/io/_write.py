@@ -57,7 +57,8 @@ def write_recording(
     source : path-like | None
         The file that `raw` was read from. If both it and `path` are ``.set`` files, all its
         fields and events are carried over, and annotations that it lacks are added as events.
-        `raw` may have been resampled, but not cropped, and must have the same channels.
+        `raw` may have been resampled, but not cropped, and must have the same channels. If both
+        are ``.vhdr`` files, the reference names and the comment with the impedances are kept.
     history : str | None
         A line for EEGLAB's ``history``, or for the comment of a BrainVision header.
     overwrite : bool
@@ -76,11 +77,11 @@ def write_recording(
     _check_free(planned_files(path), overwrite)
     with staging_folder(path) as folder:
         staged = folder / path.name
+        alike = Path(source) if source and Path(source).suffix.lower() == suffix else None
         if suffix == ".vhdr":
-            write_brainvision(raw, staged, history)
+            write_brainvision(raw, staged, alike, history)
         elif suffix == ".set":
-            is_set = source is not None and Path(source).suffix.lower() == ".set"
-            write_set(raw, staged, Path(source) if source and is_set else None, history)
+            write_set(raw, staged, alike, history)
         elif suffix == ".fif":
             write_fif(raw, staged)
         else:

@@ -1,5 +1,9 @@
 from ._bibliography import references as references
+from ._chain import Chain as Chain
 from ._channel_types import settle_channel_types as settle_channel_types
+from ._marks import set_marks as set_marks
+from ._marks import take_marks as take_marks
+from ._marks import with_heartbeats as with_heartbeats
 from ._methods_text import describe_result as describe_result
 from ._methods_text import methods_paragraph as methods_paragraph
 from ._methods_text import software_filters as software_filters
@@ -16,5 +20,6 @@ from ._resample import Resampling as Resampling
 from ._run import check_space as check_space
 from ._run import collected_warnings as collected_warnings
 from ._run import run_pipeline as run_pipeline
+from ._run import with_roles as with_roles
 from ._settings import ROLES as ROLES
 from ._settings import Settings as Settings

@@ -59,7 +59,11 @@ def study_paragraphs(
     members: dict[str, list[str]] = {}
     for number, one in enumerate(provenances):
         settings = Settings.from_dict(one["settings"])
-        key = one["software"]["mne-gradart"], *(getattr(settings, name) for name in _IN_THE_TEXT)
+        key = (
+            one["software"]["mne-gradart"],
+            not one["gradient"],
+            *(getattr(settings, name) for name in _IN_THE_TEXT),
+        )
         alike.setdefault(repr(key), []).append(Records.stored(one))
         members.setdefault(repr(key), []).extend(names[number : number + 1])
     return [
@@ -104,14 +108,14 @@ def describe_result(
     records : list of GradientRecord
         What happened in one or more recordings. Without any, the sentence tells the plan.
     idle : set of str
-        Which of ``"pulse"`` and ``"motion"`` found nothing to remove.
+        Which of ``"gradient"``, ``"pulse"`` and ``"motion"`` found nothing to remove.
 
     Returns
     -------
     text : str
     """
     clauses = []
-    if settings.method is not None:
+    if settings.method is not None and "gradient" not in idle:
         steps = [settings.method, *settings.cleanup]
         if records:
             places = [

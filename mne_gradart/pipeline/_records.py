@@ -31,8 +31,9 @@ class Records:
 
     @property
     def idle_steps(self) -> frozenset[str]:
-        """Which of the pulse and the motion step changed nothing, or did not run."""
+        """Which of the steps changed nothing, or did not run."""
         acted = {
+            "gradient": self.gradient,
             "pulse": self.pulse and self.pulse.method.acted(self.pulse.chosen),
             "motion": self.motion and self.motion.acted,
         }

@@ -16,19 +16,24 @@ import numpy as np
 
 from .._core import (
     Array,
+    NoGradientArtefactError,
     annotation_onsets,
     check_raw,
     set_channel_roles,
     writable_raw,
 )
 from ..pulse import PulseRecord
-from ..timing import ScannerTiming, Stimuli
+from ..timing import ScannerTiming, Stimuli, is_scanner_name
 from ._channel_types import check_named
 from ._outcome import Outcome, untouched
+from ._records import Records
 from ._resample import Resampling
 from ._settings import Settings
 from ._views import Watch
-from .stages import STAGES, Given
+from .stages import CORRECTIONS, STAGES, Given, Stage
+
+_FEWEST_TRIGGERS = 3
+_AT_REST = "No gradient artefact was found, so this is taken for a recording without scanning."
 
 
 @contextmanager
@@ -94,6 +99,9 @@ def run_pipeline(
 ) -> Outcome:
     """Correct a copy of `raw`. Warnings are not shown, but returned in the outcome.
 
+    If `raw` has no gradient artefact and no scanner's triggers, it gets the other steps. If those
+    find nothing to remove either, `NoGradientArtefactError` is raised.
+
     Parameters
     ----------
     raw : mne.io.Raw
@@ -127,11 +135,7 @@ def run_pipeline(
     100.0
     """
     check_raw(raw)
-    if settings.ecg is not None and settings.ecg not in raw.ch_names:
-        raise ValueError(f"ecg={settings.ecg!r} is no channel. Choose from: {raw.ch_names}.")
-    raw = _with_types(
-        raw, ({settings.ecg: "ecg"} if settings.ecg else {}) | dict(settings.channel_types)
-    )
+    raw = with_roles(raw, settings)
     sfreq = float(raw.info["sfreq"])
     resampling = Resampling.between(sfreq, settings.resample) if settings.resample else None
     if beats is None and settings.beats is not None:
@@ -139,10 +143,9 @@ def run_pipeline(
     given = Given(raw, timing, beats, reference, resampling, scratch, evaluate, n_jobs, stimuli)
     messages: list[str] = []
     with collected_warnings(messages):
-        outcome = untouched(writable_raw(raw, copy=True, scratch=scratch, single=single), settings)
+        first = untouched(writable_raw(raw, copy=True, scratch=scratch, single=single), settings)
         watch = None
-        for stage in STAGES:
-            outcome = stage.run(outcome, given)
+        for stage, outcome in staged(first, given, STAGES):
             record = getattr(outcome, stage.artefact, None)
             if evaluate and record and (watch is None or getattr(record, "acted", True)):
                 timing = outcome.gradient.timing if outcome.gradient else timing
@@ -157,6 +160,33 @@ def run_pipeline(
     return replace(outcome, warnings=tuple(dict.fromkeys([*warned, *outcome.warnings])))
 
 
+def staged(
+    outcome: Outcome, given: Given, stages: Sequence[Stage]
+) -> Iterator[tuple[Stage, Outcome]]:
+    """Each stage, with what there is after it.
+
+    A recording without the gradient artefact gets the other steps, if it has their artefacts.
+    """
+    absent = None
+    for stage in stages:
+        try:
+            outcome = stage.run(outcome, given)
+        except NoGradientArtefactError as error:
+            # Where a scanner has sent its triggers, the artefact may be there, and not be found.
+            names = given.raw.annotations.description.tolist()
+            if given.timing or sum(map(is_scanner_name, names)) >= _FEWEST_TRIGGERS:
+                raise
+            absent = error
+            mne.utils.warn(_AT_REST)
+        if (
+            absent
+            and stage is CORRECTIONS[-1]
+            and Records.of(outcome).idle_steps >= {"pulse", "motion"}
+        ):
+            raise absent
+        yield stage, outcome
+
+
 def marked_beats(raw: mne.io.BaseRaw, name: str) -> Array:
     """The times of the annotations called `name`, in seconds as in ``raw.times``."""
     descriptions = raw.annotations.description
@@ -169,9 +199,19 @@ def marked_beats(raw: mne.io.BaseRaw, name: str) -> Array:
     return np.unique(annotation_onsets(raw)[descriptions == name])
 
 
-def _with_types(raw: mne.io.BaseRaw, types: dict[str, str]) -> mne.io.BaseRaw:
+def with_roles(raw: mne.io.BaseRaw, settings: Settings) -> mne.io.BaseRaw:
+    """With the types and the bad channels of the `settings`; a copy, if that changes anything."""
+    if settings.ecg is not None and settings.ecg not in raw.ch_names:
+        raise ValueError(f"ecg={settings.ecg!r} is no channel. Choose from: {raw.ch_names}.")
+    types = ({settings.ecg: "ecg"} if settings.ecg else {}) | dict(settings.channel_types)
     check_named(raw, types)
-    if any(raw.get_channel_types([raw.ch_names.index(name)]) != [types[name]] for name in types):
-        raw = raw.copy()
-        set_channel_roles(raw, types, raw.info["bads"])
+    if absent := [name for name in settings.bad_channels if name not in raw.ch_names]:
+        raise ValueError(
+            f"{absent[0]!r} is given as a bad channel, and is no channel. Choose from: "
+            f"{', '.join(raw.ch_names)}."
+        )
+    bads = list(dict.fromkeys([*raw.info["bads"], *settings.bad_channels]))
+    present = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
+    if bads != raw.info["bads"] or present | types != present:
+        set_channel_roles(raw := raw.copy(), types, bads)
     return raw

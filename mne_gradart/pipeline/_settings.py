@@ -54,6 +54,9 @@ class Settings:
         sorted pairs.
     motion : bool
         Whether to remove vibration, the pump's lines and head movements, as `correct_motion` does.
+    bad_channels : tuple of str
+        Channels to add to ``info["bads"]`` first. They are corrected, and have no say in the
+        timing, the head's movement or the verdict.
     """
 
     method: Any = _DEFAULT_METHOD
@@ -71,6 +74,7 @@ class Settings:
     channel_types: Any = ()
     responses: Any = "auto"
     motion: bool = False
+    bad_channels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         prefit, method = PREFIT.checked(self.prefit, "prefit"), _resolve("method", self.method)
@@ -92,6 +96,7 @@ class Settings:
                 for name, kind in sorted(dict(self.channel_types).items())
             ),
             "motion": Option("", bool).checked(self.motion, "motion"),
+            "bad_channels": tuple(sorted(set(_listed(self.bad_channels or ())))),
             "resample": _POSITIVE.checked(self.resample, "resample"),
         }
         for name, value in resolved.items():
@@ -123,6 +128,7 @@ class Settings:
             "picks": None if self.picks is None else list(self.picks),
             "heart_rate": self.heart_rate and list(self.heart_rate),
             "channel_types": dict(self.channel_types),
+            "bad_channels": list(self.bad_channels),
             "responses": plain(self.responses),
         }
 

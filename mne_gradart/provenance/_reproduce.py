@@ -10,7 +10,7 @@ import mne
 
 from .._core import annotate, in_double_precision, set_channel_roles
 from ..io import read_recording, recording_files
-from ..pipeline import Mark, Settings, run_pipeline
+from ..pipeline import Mark, Settings, run_pipeline, set_marks
 from ..pulse import PulseRecord
 from ..timing import ScannerTiming, Stimuli
 from ._build import file_sha256, software_versions
@@ -52,6 +52,8 @@ def reproduce(
     set_channel_roles(
         raw, stored["recording"]["channel_types"], stored["recording"]["bad_channels"]
     )
+    if "annotations" in stored["recording"]:
+        set_marks(raw, map(_mark, stored["recording"]["annotations"]))
     gradient, pulse = stored["gradient"], stored["pulse"]
     outcome = run_pipeline(
         raw,
@@ -64,14 +66,15 @@ def reproduce(
         n_jobs=n_jobs,
     )
     # Given the beats, the pulse step no longer doubts any of them.
-    for entry in stored["annotations"]:
-        mark = Mark(
-            entry["onset"], entry["duration"], entry["description"], tuple(entry["channels"])
-        )
+    for mark in map(_mark, stored["annotations"]):
         if mark not in outcome.marks:
             stop = mark.onset + mark.duration
             annotate(outcome.raw, mark.onset, stop, mark.description, mark.channels)
     return in_double_precision(outcome.raw)
+
+
+def _mark(entry: Mapping[str, Any]) -> Mark:
+    return Mark(entry["onset"], entry["duration"], entry["description"], tuple(entry["channels"]))
 
 
 def _check_files(

@@ -6,6 +6,7 @@ from ._channels import eeg_picks as eeg_picks
 from ._channels import loop_picks as loop_picks
 from ._channels import picks_to_correct as picks_to_correct
 from ._channels import type_sensors as type_sensors
+from ._channels import without_bads as without_bads
 from ._correct import correct_after_snapshot as correct_after_snapshot
 from ._correct import correct_pulse as correct_pulse
 from ._correct import correct_pulse_with_record as correct_pulse_with_record
@@ -15,6 +16,7 @@ from ._working import read_working_copy as read_working_copy
 from .beats import HEARTBEAT as HEARTBEAT
 from .beats import annotate_heartbeats as annotate_heartbeats
 from .beats import checked_heart_rate as checked_heart_rate
+from .beats import draw_heartbeats as draw_heartbeats
 from .beats import find_heartbeats as find_heartbeats
 from .beats import plot_heartbeats as plot_heartbeats
 from .measures import PulseLeft as PulseLeft

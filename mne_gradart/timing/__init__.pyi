@@ -1,5 +1,6 @@
 from ._candidates import same_tr as same_tr
 from ._confirm import confirm_timing as confirm_timing
+from ._equipment import HEARTBEAT_NAMES as HEARTBEAT_NAMES
 from ._equipment import are_heartbeats as are_heartbeats
 from ._equipment import has_equipments_name as has_equipments_name
 from ._equipment import is_of_the_equipment as is_of_the_equipment
@@ -18,6 +19,8 @@ from ._model import TR_LIMITS as TR_LIMITS
 from ._model import Scan as Scan
 from ._model import ScannerTiming as ScannerTiming
 from ._model import read_scanner_timing as read_scanner_timing
+from ._names import called as called
+from ._names import is_scanner_name as is_scanner_name
 from ._series import played_series as played_series
 from ._stimuli import choose_stimuli as choose_stimuli
 from ._stimuli import repeating_share as repeating_share

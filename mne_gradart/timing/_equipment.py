@@ -16,6 +16,8 @@ from ._names import is_clock_name, is_scanner_name
 _VERBATIM = re.compile(
     r"scanner_(dummy_)?volume|SyncStatus/.*|(.*/)?(Sync[ _](On|Off)|Impedance|Buffer [oO]verflow)"
 )
+# As Analyzer calls a heartbeat, as EEGLAB's plugins do, and as this package does.
+HEARTBEAT_NAMES = ("Pulse Artifact/R", "qrs", "heartbeat", "gradart_heartbeat")
 _AT_A_SLICE = 0.0025  # seconds
 _ALL = 0.99
 _MANY = 0.4  # of a scan's volumes: a line that toggles has each name on half of them
@@ -30,7 +32,7 @@ def is_of_the_equipment(events: Stimuli, timing: ScannerTiming) -> bool:
         return True
     if is_break(name):
         return name.lower() != "boundary" or not _scans_run_through(times, timing)
-    if name == "heartbeat":
+    if name in HEARTBEAT_NAMES:
         return are_heartbeats(events)
     return _is_a_clock(events) or _is_the_scanners(events, timing)
 
@@ -38,7 +40,11 @@ def is_of_the_equipment(events: Stimuli, timing: ScannerTiming) -> bool:
 def has_equipments_name(name: str) -> bool:
     """Whether nobody would miss these events among the conditions."""
     tests = is_bad, is_break, is_clock_name, is_scanner_name, _VERBATIM.fullmatch
-    return name.lower() in ("heartbeat", "trigger") or any(test(name) for test in tests)
+    return (
+        name in HEARTBEAT_NAMES
+        or name.lower() in ("heartbeat", "trigger")
+        or any(test(name) for test in tests)
+    )
 
 
 def are_heartbeats(events: Stimuli) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -18,14 +18,23 @@ class Stimuli:
     name: str
     onsets: tuple[float, ...]
     durations: tuple[float, ...]
+    #: Further columns of each event, such as its trial's number, or none at all. Never saved.
+    extras: tuple[Mapping[str, Any], ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
-    def of(cls, name: str, onsets: Array, durations: Array) -> Stimuli:
+    def of(
+        cls, name: str, onsets: Array, durations: Array, extras: Sequence[Mapping[str, Any]] = ()
+    ) -> Stimuli:
         """Without those whose time is unknown, in order of time."""
         known = np.flatnonzero(np.isfinite(onsets))
         known = known[np.argsort(onsets[known], kind="stable")]
         lengths = np.maximum(np.nan_to_num(durations[known], posinf=0), 0)
-        return cls(name, tuple(onsets[known].tolist()), tuple(lengths.tolist()))
+        return cls(
+            name,
+            tuple(onsets[known].tolist()),
+            tuple(lengths.tolist()),
+            tuple(extras[k] for k in known.tolist()) if any(extras) else (),
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The events as plain values, ready for JSON."""

@@ -75,8 +75,9 @@ def recorded_events(raw: mne.io.BaseRaw) -> list[Stimuli]:
     """The events of each annotation's description, and of each code of a stim channel."""
     onsets, notes = annotation_onsets(raw), raw.annotations
     names = np.array([str(text) for text in notes.description], dtype=object)
+    extras = np.array([dict(one) for one in notes.extras], dtype=object)
     found = [
-        Stimuli.of(name, onsets[names == name], notes.duration[names == name])
+        Stimuli.of(name, *(column[names == name] for column in (onsets, notes.duration, extras)))
         for name in sorted(set(names))
     ]
     return found + [

@@ -34,6 +34,8 @@ RECIPES = [
 ]
 N, DELAY = 60, 0.5
 SPIKES, FACES, HOUSES = np.array([4.3, 17.9, 22.1, 36.6, 47.2]), [8.4, 30.1], [13.5, 41.7, 52.2]
+TARGETS = np.arange(2.0, 52, 3.1)
+SIZES = np.random.default_rng(1).uniform(20e-6, 200e-6, TARGETS.size)
 
 
 def add_image(path, data):
@@ -52,13 +54,17 @@ def folder(tmp_path_factory, made):
     folder = tmp_path_factory.mktemp("recipes")
     root, func = folder / "study", folder / "study/sub-01/func"
     events = tsv(
-        onset=made.volume_onsets[2] + np.r_[SPIKES, FACES, HOUSES],
+        onset=made.volume_onsets[2] + np.r_[SPIKES, FACES, HOUSES, TARGETS],
         duration=0.1,
-        trial_type=["spike"] * 5 + ["face"] * 2 + ["house"] * 3,
-        value=[9] * 5 + [1, 2] + [3] * 3,
-        rating=range(10),
+        trial_type=["spike"] * 5 + ["face"] * 2 + ["house"] * 3 + ["target"] * TARGETS.size,
+        value=[9] * 5 + [1, 2] + [3] * 3 + [4] * TARGETS.size,
+        rating=range(10 + TARGETS.size),
+        trial=np.arange(10 + TARGETS.size, 0, -1),
     )
-    add_run(root, raw=made.raw, events_tsv=events, eeg_json=EEG_JSON)
+    raw = made.raw.copy().rename_channels({"E1": "Pz"})
+    since = raw.times - made.volume_onsets[2] - TARGETS[:, None]
+    raw.apply_function(lambda x: x + SIZES @ np.exp(-(((since - 0.35) / 0.1) ** 2)), "Pz")
+    add_run(root, raw=raw, events_tsv=events, eeg_json=EEG_JSON)
     add_bold(root, RepetitionTime=1.0, TaskName="rest")
     put(func / f"{NAME}_events.tsv", tsv(onset=[4, 34], duration=10, trial_type="block", load=2))
     put(func / f"{NAME}_physio.tsv.gz", gzip.compress(b"7\n" * (10 * N + 1)))
@@ -67,6 +73,14 @@ def folder(tmp_path_factory, made):
     bold = np.random.default_rng(0).normal(100, 0.001, (2, 2, 2, N))
     cause = [SPIKES, np.full(5, 0.1), np.ones(5)]
     bold[0, 0, 0] += 100 * compute_regressor(cause, "glover", np.arange(N) + DELAY)[0][:, 0]
+    cause = [TARGETS, np.full(TARGETS.size, 0.1), 1e6 * SIZES]
+    bold[1, 1, 1] += compute_regressor(cause, "glover", np.arange(N) + DELAY)[0][:, 0]
+    bold[1, 0, 1] += (
+        100
+        * compute_regressor([*cause[:2], np.ones(TARGETS.size)], "glover", np.arange(N) + DELAY)[0][
+            :, 0
+        ]
+    )
     add_image(func / f"{NAME}_bold.nii.gz", bold)
     stem = root / f"derivatives/fmriprep/sub-01/func/{NAME}_desc-preproc_bold"
     put(stem.with_suffix(".json"), {"RepetitionTime": 1.0, "StartTime": DELAY})
@@ -83,9 +97,11 @@ def folder(tmp_path_factory, made):
 
 @pytest.fixture
 def follow(folder, monkeypatch):
-    def run(word):
-        (code,), names = [code for code in RECIPES if word in code], {}
-        exec(code, names)
+    def run(*words):
+        names = {}
+        for word in words:
+            (code,) = [code for code in RECIPES if word in code]
+            exec(code, names)
         return names
 
     monkeypatch.chdir(folder)
@@ -93,13 +109,13 @@ def follow(folder, monkeypatch):
 
 
 def test_no_recipe_goes_untested():
-    words = "mne.Epochs", "FirstLevelModel", "BIDSLayout", "reproduce"
+    words = "read_raw_bids", "FirstLevelModel", "modulation", "BIDSLayout", "reproduce"
     assert [sum(word in code for word in words) for code in RECIPES] == [1] * len(words)
 
 
 @pytest.mark.filterwarnings("ignore:Did not find any (electrodes|coordsystem)")
 def test_epochs(follow, made):
-    epochs = follow("mne.Epochs")["epochs"]
+    epochs = follow("read_raw_bids")["epochs"]
     for name, onsets in ("face", FACES), ("house", HOUSES):
         assert_allclose(epochs[name].events[:, 0] / 1000 - made.volume_onsets[2], onsets, atol=2e-3)
     assert len(epochs.get_data()) == 5
@@ -113,6 +129,15 @@ def test_nilearn_meets_the_slices_reference_time(follow):
     planted = nibabel.load(f"{names['bold']}.nii.gz").get_fdata()[0, 0, 0]
     assert np.corrcoef(design["spike"], planted)[0, 1] > 0.9995
     assert names["spike_map"].get_fdata().argmax() == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*Generation of a mask")
+def test_single_trials_find_a_planted_modulation(follow):
+    names = follow("FirstLevelModel", "modulation")
+    assert np.corrcoef(names["modulated"]["modulation"], SIZES)[0, 1] > 0.95
+    found = names["size_map"].get_fdata()
+    assert found[1, 1, 1] > 5
+    assert abs(found[1, 0, 1]) < 3  # it follows the targets, whatever their size
 
 
 def test_pybids_gets_the_tasks_own_design(follow):

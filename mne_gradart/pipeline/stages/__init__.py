@@ -4,10 +4,11 @@ from ._gradient import GradientStage
 from ._motion import MotionStage
 from ._pulse import PulseStage
 from ._resampling import ResamplingStage
-from ._stage import Given
+from ._stage import Given, Stage
 from ._verdict import VerdictStage
 
+CORRECTIONS = (GradientStage(), PulseStage(), MotionStage())
 # The run, the methods paragraph, the sidecar and the report all read this list.
-STAGES = (GradientStage(), PulseStage(), MotionStage(), VerdictStage(), ResamplingStage())
+STAGES = (*CORRECTIONS, VerdictStage(), ResamplingStage())
 
-__all__ = ["STAGES", "Given"]
+__all__ = ["CORRECTIONS", "STAGES", "Given", "Stage"]

@@ -11,8 +11,8 @@ import mne
 import numpy as np
 
 from ... import evaluation
-from ..._core import paragraph, table
-from ...pulse import JointFit, PulseRecord, correct_after_snapshot
+from ..._core import off_screen, paragraph, table
+from ...pulse import JointFit, PulseRecord, correct_after_snapshot, draw_heartbeats, ecg_picks
 from .._account import value_range
 from .._outcome import Outcome
 from .._records import Records
@@ -25,6 +25,10 @@ _ORIGINS = {
     "ecg": "detected in the ECG",
     "eeg": "detected in the pulse artefact in the EEG",
 }
+_MARKS = (
+    "A mark is unsure if the ECG under it is unlike the usual beat, or if it breaks the rhythm. "
+    "The saved recording has all marks, which you can mend and give back."
+)
 _HEART_LOCKED = (
     "Brain activity that is locked to the heartbeat, such as the heartbeat-evoked potential, went "
     "with the pulse artefact, in whole or in part."
@@ -78,6 +82,15 @@ class PulseStage(Stage):
                 record.chosen
             )
             report.add_html(html, "Heartbeats", section=section, tags=("heartbeats",))
+            if ecg_picks(outcome.raw.info).size:
+                figure = off_screen(draw_heartbeats, outcome.raw, record.beats)
+                report.add_figure(
+                    figure,
+                    "The ECG and its marks",
+                    caption=_MARKS,
+                    section=section,
+                    tags=("heartbeats",),
+                )
         if outcome.pulse_evaluation is not None:
             outcome.pulse_evaluation.add_to_report(
                 report, title="Pulse step", section=section, tags=("pulse",)

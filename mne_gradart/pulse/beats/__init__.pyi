@@ -2,6 +2,7 @@ from ._cycle import beatless_stretches as beatless_stretches
 from ._cycle import locate_cycle as locate_cycle
 from ._display import HEARTBEAT as HEARTBEAT
 from ._display import annotate_heartbeats as annotate_heartbeats
+from ._display import draw_heartbeats as draw_heartbeats
 from ._display import plot_heartbeats as plot_heartbeats
 from ._given import FEWEST_BEATS as FEWEST_BEATS
 from ._given import check_recording as check_recording

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ..._core import Array, voltage_picks
-from ..._signal import TINY, band_pass, cut, robust_weights, wiener_gain
+from ..._signal import TINY, band_pass, cut, swings_in, wiener_gain
 from .._channels import ecg_picks, eeg_picks
 from .._working import read_working_copy
 from ..beats import FEWEST_BEATS, search_heartbeats
@@ -20,8 +20,6 @@ _MOST_CHANNELS = 12  # in which the beats are sought
 _RATE = 100.0  # Hz
 _TOP = 30  # Hz
 _SWINGING = (2.5, 20.0)  # Hz
-_LOUD = 2.5  # times the power of the usual beat
-_QUIET = 0.2  # of the cycle
 _WHOLE = 3.0  # times the swing: the head is never quite at rest between two beats
 _SURE = 4.0  # in power, times the standard error
 
@@ -84,7 +82,10 @@ def pulse_left(
     if is_calm.sum() < FEWEST_BEATS:
         return None
     locked, swings = np.zeros((len(names), _TOP + 1)), np.zeros((len(names), is_calm.sum()))
-    locked[rows], swings[rows] = _locked(whole[:, is_calm], interval), _swings(swinging[:, is_calm])
+    locked[rows], swings[rows] = (
+        _locked(whole[:, is_calm], interval),
+        swings_in(swinging[:, is_calm]),
+    )
     shares = locked[rows].sum(axis=1) / (power[:, is_calm].mean(axis=1) + TINY)
     return PulseLeft(beats, locked, swings, float(np.median(shares)))
 
@@ -108,19 +109,3 @@ def _locked(epochs: Array, interval: float) -> Array:
     power = 2 * (np.abs(spectra.mean(axis=1)) ** 2 - spectra.var(axis=1) / epochs.shape[1])
     freqs = np.arange(power.shape[1]) / interval
     return np.maximum([np.interp(np.arange(_TOP + 1), freqs, x * interval) for x in power], 0)
-
-
-def _swings(epochs: Array) -> Array:
-    """The cycle's quiet part is chosen in the other half of the beats, or chance would."""
-    power = (epochs - epochs.mean(axis=1, keepdims=True)) ** 2
-    # A blink or a spindle in one beat would drown the swing of many.
-    means = power.mean(axis=2, keepdims=True)
-    power *= robust_weights(means, np.median(means, axis=1, keepdims=True), _LOUD)
-    shares = np.mean(power / (power.mean(axis=(1, 2), keepdims=True) + TINY), axis=0)
-    swings, width = power.mean(axis=2), max(round(_QUIET * epochs.shape[2]), 1)
-    for half in (0, 1):
-        course = scipy.ndimage.uniform_filter1d(
-            shares[1 - half :: 2].mean(axis=0), width, mode="wrap"
-        )
-        swings[:, half::2] -= power[:, half::2][..., np.argsort(course)[:width]].mean(axis=2)
-    return swings

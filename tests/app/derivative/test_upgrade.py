@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from app.studies import NAME, add_run, app, derived, put, read_json, read_tsv, snapshot
 
-from bids_app.derivative._freshness import RESULTS_LAST_CHANGED
 from mne_gradart import __version__
+from mne_gradart._batch import RESULTS_LAST_CHANGED
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 FIRST_FORMAT = Path(__file__).parents[2] / "provenance" / "provenance-format-1.json"

@@ -9,8 +9,8 @@ import pytest
 from app.studies import add_run, app, derived, put, read_json, read_tsv, simulated, tsv
 from playwright.sync_api import sync_playwright
 
-from bids_app.reports._group import find_outliers
-from bids_app.reports._rows import worst_first
+from mne_gradart._batch._overview import find_outliers
+from mne_gradart._batch._rows import worst_first
 from mne_gradart._commands import Exit
 
 # Were it taken for HTML, it would add an element; for a formula, the figure would fail.

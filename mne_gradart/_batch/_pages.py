@@ -6,13 +6,13 @@ import re
 from pathlib import Path
 from typing import Any
 
-from mne_gradart._core import render_page
+from .._core import render_page
 
 _DATE = re.compile("<time .*?</time>")
 
 
-def page_text(template: str, target: Path, **values: Any) -> str:
+def page_text(template: str, target: Path, *packages: str, **values: Any) -> str:
     """The page that belongs at `target`. One that says the same as before keeps its date."""
-    new = render_page(template, __package__, **values)
+    new = render_page(template, __package__, *packages, **values)
     old = target.read_text("utf-8", "replace") if target.exists() else ""
     return old if _DATE.sub("", old, 1) == _DATE.sub("", new, 1) else new
