@@ -44,7 +44,9 @@ class Head:
         names, self._eeg, self._picks = [info.ch_names[pick].lower() for pick in picks], eeg, picks
         places = np.array([info["chs"][pick]["loc"][:3] for pick in picks])
         if not (np.isfinite(places).all() and places.any(axis=1).all()):
-            standard = mne.channels.make_standard_montage("standard_1005").get_positions()["ch_pos"]
+            # MNE's montages of the 10-05 system have other names from version to version.
+            name = next(x for x in mne.channels.get_builtin_montages() if x.endswith("_1005"))
+            standard = mne.channels.make_standard_montage(name).get_positions()["ch_pos"]
             known = {name.lower(): place for name, place in standard.items()}
             places = np.array([known.get(name, np.full(3, np.nan)) for name in names])
             places -= (known["t7"] + known["t8"]) / 2
