@@ -29,7 +29,10 @@ def add_check(
     timing = stored["gradient"] and ScannerTiming.from_dict(stored["gradient"]["timing"])
     try:
         settings = Settings.from_dict(stored["settings"])
-        check = check_correction(raw, settings, events=events, timing=timing, n_jobs=n_jobs)
+        beats = stored["pulse"] and stored["pulse"]["beats"]
+        check = check_correction(
+            raw, settings, events=events, timing=timing, beats=beats or None, n_jobs=n_jobs
+        )
     except ValueError as error:
         mne.utils.warn(f"The correction could not be checked. {error}")
         return []

@@ -19,7 +19,7 @@ from .._core import (
     voltage_picks,
 )
 from ..evaluation import Head, KnownSignals, OngoingEEG, Trial, rest_samples, task_events
-from ..pipeline import Chain, Settings, collected_warnings, with_roles
+from ..pipeline import Chain, Settings, check_same_eeg, collected_warnings, given_beats, with_roles
 from ..pulse import PulseRecord, eeg_picks, find_heartbeats, loop_picks, without_bads
 from ..timing import ScannerTiming, Stimuli, choose_stimuli, find_scanner_timing
 from ._excerpt import cut_out, excerpt_span, listed_events
@@ -38,6 +38,7 @@ def check_correction(
     events: Sequence[str | Stimuli] | str | None = None,
     against: mne.io.BaseRaw | None = None,
     timing: ScannerTiming | None = None,
+    beats: Sequence[float] | Array | None = None,
     n_jobs: int | None = None,
 ) -> Check:
     """Measure what a correction keeps and leaves on your recording, beside the published chain.
@@ -59,6 +60,8 @@ def check_correction(
         that program saw, so only what it has left is measured.
     timing : ScannerTiming | None
         By default found in `raw`.
+    beats : array-like | None
+        The heartbeats in seconds, which are taken as they are. By default they are found too.
     n_jobs : int | None
         The number of threads.
 
@@ -94,8 +97,15 @@ def check_correction(
         )
         if timing and part.n_times < raw.n_times:
             timing = find_scanner_timing(part, tr=max(timing.scans, key=lambda x: x.n_volumes).tr)
-        ours = Chain(settings, timing, stimuli, n_jobs)
+        inside = np.array(
+            [at for at in (() if beats is None else beats) if span[0] <= at < span[1]]
+        )
+        record = given_beats(part, inside - span[0], "the correction", settings)
+        ours = Chain(settings, timing, stimuli, n_jobs, record)
         result = ours(part.copy())
+        if against is not None:
+            against = cut_out(against, *span)
+            check_same_eeg(result, against, "the other program's result")
         picks = _measured_picks(result, settings, against)
         scene = _scene(part, result, picks, timing, ours.beats, against)
         head, sfreq = Head(part.info, picks, result), part.info["sfreq"]
@@ -116,7 +126,7 @@ def check_correction(
         except ValueError as error:
             notes.append(f"The published chain could not run. {error}")
         if against is not None:
-            found[AGAINST] = Measured(None, scene.left_in(cut_out(against, *span)))
+            found[AGAINST] = Measured(None, scene.left_in(against))
     steps = [name for name in ("gradient", "pulse", "motion") if getattr(ours.outcome, name)]
     return Check(found, span, scene.top, len(picks), trials.names, head.has_dipoles, steps, notes)
 
@@ -136,16 +146,22 @@ def _measured(
 ) -> Measured:
     error = trial.error(chain, result)
     added = np.array([ongoing.channel(row) for row in range(len(error))])
-    return Measured(trial.measured(error), scene.left_in(result, (added, np.nan_to_num(error))))
+    left, outcome = scene.left_in(result, (added, np.nan_to_num(error))), chain.outcome
+    counts = {
+        "volumes": outcome.gradient.timing.volume_onsets.size if outcome.gradient else 0,
+        "heartbeats": outcome.beats.size,
+    }
+    return Measured(trial.measured(error), left._replace(measures=left.measures | counts))
 
 
 def _measured_picks(
     result: mne.io.BaseRaw, settings: Settings, against: mne.io.BaseRaw | None
 ) -> Array:
-    """The good EEG channels that were corrected, and that every result has."""
+    """The good EEG channels that have a signal and were corrected, and that every result has."""
     picks = voltage_picks(result.info, settings.picks and list(settings.picks))
     eeg = np.intersect1d(picks, eeg_picks(result.info))
     picks = eeg if eeg.size else picks[good_eeg(result.info, picks)]
+    picks = picks[[np.ptp(np.nan_to_num(result.get_data([pick]))) > 0 for pick in picks]]
     shared = picks[np.isin(np.array(result.ch_names)[picks], (against or result).ch_names)]
     if not shared.size:
         raise ValueError(

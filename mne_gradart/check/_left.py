@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NamedTuple
 
 import mne
@@ -10,7 +11,7 @@ import numpy as np
 import scipy
 
 from .._core import Array, is_within
-from .._signal import TINY, band_pass, cut, decimate, smooth, swings_in
+from .._signal import TINY, band_pass, cut, smooth, swings_in
 from ..pulse import read_working_copy
 
 _RATE = 500.0  # Hz, at least
@@ -48,8 +49,13 @@ class Scene:
     def left_in(self, result: mne.io.BaseRaw, probe: tuple[Array, Array] | None = None) -> Left:
         """A `probe` is the EEG that was added to those channels, and its error."""
         x, rate, valid = _slow(result, self.names)
-        factor = round(result.info["sfreq"] / rate)
-        probed = np.array([[decimate(row, factor) for row in part] for part in probe or ()])
+        ratio = Fraction(rate / result.info["sfreq"]).limit_denominator(1000)
+        probed = np.array(
+            [
+                scipy.signal.resample_poly(part, *ratio.as_integer_ratio(), axis=1)
+                for part in probe or ()
+            ]
+        )
         measures: dict[str, float] = {}
         cycles = {}
         for artefact, onsets, band in (
@@ -66,10 +72,11 @@ class Scene:
             # The median over the epochs, or one movement would draw the cycle.
             sizes = np.sqrt(np.median(np.mean(epochs**2, axis=0), axis=0))
             cycles[artefact] = Cycle(lags / rate, sizes)
-            measures[f"{artefact}_saved_uv"] = np.median(_following(epochs))
+            measures[f"{artefact}_saved_uv"] = np.median(saved := _following(epochs))
             if probe:
                 passed = band_pass(probed, rate, *band).astype(np.float32)
-                left = _following(epochs / _kept(*cut(passed, at, lags)))
+                # Both are lower bounds of what an unseen epoch would keep.
+                left = np.maximum(_following(epochs / _kept(*cut(passed, at, lags))), saved)
                 measures |= {f"{artefact}_uv": np.median(left), f"{artefact}_worst_uv": left.max()}
         return Left(measures | self._by_band(x, rate, valid), cycles)
 

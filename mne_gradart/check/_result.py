@@ -27,7 +27,17 @@ from ..evaluation import Preservation
 from ..pipeline import methods_html
 from ._figure import draw_check
 from ._left import Left
-from ._table import AGAINST, MEASURES, Table, measured, sentence, table_rows, table_text
+from ._table import (
+    AGAINST,
+    MEASURES,
+    PUBLISHED,
+    Table,
+    measured,
+    published_chain,
+    sentence,
+    table_rows,
+    table_text,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,16 +102,19 @@ class Check:
     def notes(self) -> list[str]:
         """What was checked, and what a reader must know of that."""
         start, stop = self._span
+        is_scanned = "gradient" in self._steps
+        pace = "with every volume, the hardest case" if is_scanned else "at a steady pace"
         notes = [
             f"The check is of {counted(self._n_channels, 'good channel')} from {start:.0f} to "
             f"{stop:.0f} s, after these steps: {', '.join(self._steps)}. What is left is measured "
             f"up to {self._top:g} Hz.",
             f"The response follows the events {some_of(self._events)}."
             if self._events
-            else "The recording has too few events of a task, so the response comes at a steady "
-            "pace, and with every volume of a scan. That is the hardest case for any correction.",
+            else f"The recording has too few events of a task, so the response comes {pace}.",
             *self._failures,
         ]
+        if PUBLISHED in self._found:
+            notes.append(f"The published chain is {published_chain(self._values)}.")
         if not self._has_dipoles:
             notes.append(
                 "The channels have neither positions nor standard names, so the topographies come "

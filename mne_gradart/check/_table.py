@@ -13,8 +13,10 @@ from .._core import counted, paragraph, table, tsv_text
 from ..evaluation import KINDS
 
 OURS, PUBLISHED, AGAINST = "ours", "published", "against"
-CHAINS = {OURS: "mne-gradart", PUBLISHED: "AAS and OBS", AGAINST: "The other program"}
+CHAINS = {OURS: "mne-gradart", PUBLISHED: "The published chain", AGAINST: "The other program"}
 MEASURES = {
+    "volumes": "Volumes that were corrected",
+    "heartbeats": "Heartbeats that were corrected",
     **{f"{kind}_percent": f"{name}: size kept (%)" for kind, (name, _) in KINDS.items()},
     "kept_low_db": "All that was added, over its error at 1–70 Hz (dB)",
     "kept_high_db": "The same at 70–250 Hz (dB)",
@@ -44,7 +46,7 @@ def measured(values: Table) -> list[str]:
 
 
 def shown(key: str, value: float) -> str:
-    return format(value, "z.0f" if key.endswith("_percent") else "z.1f")
+    return format(value, "z.1f" if key.endswith(("_uv", "_db")) else "z.0f")
 
 
 def table_rows(values: Table) -> list[list[str]]:
@@ -112,11 +114,18 @@ def sentence(values: Table, where: str) -> str:
     ]:
         text += f" In the median channel it left {_listed(left)}."
     if PUBLISHED in values:
-        text += (
-            " The values in brackets are for average artefact subtraction (Allen et al., 2000) and "
-            "optimal basis sets (Niazy et al., 2005), as mne-gradart implements them."
-        )
+        text += f" The values in brackets are for {published_chain(values)}."
     return text
+
+
+def published_chain(values: Table) -> str:
+    """Those of its steps that ran."""
+    steps = {
+        "volumes": "average artefact subtraction (Allen et al., 2000)",
+        "heartbeats": "optimal basis sets (Niazy et al., 2005)",
+    }
+    ran = [name for key, name in steps.items() if values[PUBLISHED].get(key)]
+    return f"{_listed(ran)}, as implemented in mne-gradart" if ran else "no correction"
 
 
 def cohort_html(tables: Sequence[Table], n_runs: int) -> Markup:

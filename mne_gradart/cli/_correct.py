@@ -26,6 +26,8 @@ from ..io import (
 )
 from ..pipeline import (
     Settings,
+    Taken,
+    check_same_eeg,
     check_space,
     marks_of,
     run_pipeline,
@@ -34,7 +36,6 @@ from ..pipeline import (
     with_heartbeats,
 )
 from ..provenance import build_provenance, describe_files, json_text
-from ..pulse import PulseRecord
 from ..timing import ScannerTiming, read_scanner_timing
 from ._fmri import check_fmri_options, check_power_channels, planned_fmri_files, write_fmri_files
 from ._replacing import Destination
@@ -47,7 +48,7 @@ class Inputs:
     raw: mne.io.BaseRaw
     reference: mne.io.BaseRaw | None
     timing: ScannerTiming | None
-    beats: PulseRecord | None
+    marks: Taken | None
     files: list[tuple[str, list[Path]]]  # with their role in the provenance
 
     @cached_property
@@ -77,6 +78,8 @@ def correct(args: argparse.Namespace, command: list[str], warnings: list[str]) -
                 beside(args.output, PROVENANCE), inputs.raw, None, args.n_jobs or default_n_jobs()
             )
     if not args.quiet:
+        if inputs.marks:
+            print(inputs.marks.sentence)
         print("\n".join(f"Wrote {path}" for path in written))
     if verdict and (not args.quiet or verdict.grade == "unusable"):
         print(f"Verdict: {verdict}", file=sys.stderr if args.quiet else sys.stdout)
@@ -136,7 +139,7 @@ def checked_settings(args: argparse.Namespace) -> Settings:
 
 def read_inputs(args: argparse.Namespace, settings: Settings) -> Inputs:
     with failing_as(file_error=Exit.NO_INPUT), mne.use_log_level("warning"):
-        raw, reference, timing, beats = read_recording(args.input), None, None, None
+        raw, reference, timing, marks = read_recording(args.input), None, None, None
         files = [("recording", recording_files(args.input))]
         if args.reference:
             reference = read_recording(args.reference)
@@ -146,12 +149,12 @@ def read_inputs(args: argparse.Namespace, settings: Settings) -> Inputs:
             files.append(("sidecar", [args.timing]))
         if args.marks:
             edited = args.marks.with_suffix(".vhdr") if args.marks.suffix == ".vmrk" else args.marks
-            beats = take_marks(raw, read_recording(edited), edited.name, settings)
+            marks = take_marks(raw, read_recording(edited), edited.name, settings)
             files.append(("sidecar", recording_files(edited)))
         settle_channel_types(raw, dict(settings.channel_types))
         check_power_channels(args, raw)
         check_channel_names(raw, args.output)
-    return Inputs(raw, reference, timing, beats, files)
+    return Inputs(raw, reference, timing, marks, files)
 
 
 def _correct_into(
@@ -168,13 +171,15 @@ def _correct_into(
         inputs.raw,
         settings,
         timing=inputs.timing,
-        beats=inputs.beats,
+        beats=inputs.marks.beats if inputs.marks else None,
         reference=inputs.reference,
         scratch=folder,
         single=True,
         evaluate=args.report,
         n_jobs=args.n_jobs or default_n_jobs(),
     )
+    if inputs.marks:
+        check_same_eeg(outcome.raw, inputs.marks.edited, args.marks.name)
     warnings += [text for text in outcome.warnings if text not in warnings]
     output = folder / args.output.name
     history = f"mne-gradart {__version__}: {shlex.join(command)}"

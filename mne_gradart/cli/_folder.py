@@ -46,6 +46,8 @@ def correct_folder(args: argparse.Namespace, command: list[str]) -> Exit:
     settings, files = checked_settings(args), _recordings(args.files)
     if args.timing and len(files) > 1:
         raise CommandError(Exit.USAGE, "--timing belongs to one recording. Leave it out.")
+    if args.marks and args.marks.resolve() == args.output_dir.resolve():
+        raise CommandError(Exit.USAGE, "Your edits are never replaced. Choose a new --output-dir.")
     jobs = [_job(args, file, len(files)) for file in files]
     if args.marks and not any(job.marks for job in jobs):
         raise CommandError(
@@ -92,7 +94,7 @@ def _recordings(paths: Sequence[Path]) -> list[Path]:
         raise CommandError(
             Exit.USAGE,
             f"{count} recordings are called {name}, and so would be their results. "
-            "Give each folder its own --output-dir.",
+            "Name only one of them, or correct them into different folders.",
         )
     return files
 
@@ -122,9 +124,9 @@ def _job(args: argparse.Namespace, file: Path, n_files: int) -> argparse.Namespa
         # MNE wants a FIF file's name to end so. It is then the edited one.
         names = [f"{file.stem}_raw.fif", *(file.stem + suffix for suffix in _RECORDINGS)]
         marks = next((path for name in names if (path := marks / name).exists()), None)
-    return argparse.Namespace(
-        **vars(args) | {"input": file, "output": output, "marks": marks, "report": True}
-    )
+    absent = f"{args.marks} has no marks for it." if args.marks else ""
+    own_options = {"input": file, "output": output, "marks": marks, "without_marks": absent}
+    return argparse.Namespace(**vars(args) | own_options | {"report": True})
 
 
 def _update(
@@ -134,7 +136,10 @@ def _update(
     if job.overwrite or not (status := _if_done(job, settings, inputs)):
         job.overwrite = job.overwrite or _is_unedited(job.output)
         verdict = write_result(job, settings, inputs, command, messages)[1]
-        status = Status(job.input.stem, "corrected", warnings=messages, verdict=str(verdict or ""))
+        reason = inputs.marks.sentence if inputs.marks else job.without_marks
+        status = Status(
+            job.input.stem, "corrected", reason, warnings=messages, verdict=str(verdict or "")
+        )
     if job.check:
         with failing_as(file_error=Exit.CANNOT_CREATE):
             status = with_check(
@@ -153,7 +158,10 @@ def _if_done(job: argparse.Namespace, settings: Settings, inputs: Inputs) -> Sta
         stored = read_provenance(beside(job.output, PROVENANCE))
     except (OSError, ValueError):
         return None
-    if why := why_changed(stored, inputs.described, settings):
+    why = why_changed(stored, inputs.described, settings)
+    if job.output.exists() and job.output.name not in [one["path"] for one in stored["outputs"]]:
+        why = f"{job.output.name} is not its latest result"
+    if why:
         raise CommandError(
             Exit.CANNOT_CREATE,
             f"It was corrected before, but {why}. Add --overwrite, or choose another folder.",

@@ -4,11 +4,23 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Sequence
+from itertools import compress
+from typing import NamedTuple
 
 import mne
 import numpy as np
 
-from .._core import FLAGS, Array, Origin, annotate, copy_annotations, is_bad, is_break
+from .._core import (
+    FLAGS,
+    Array,
+    Origin,
+    annotate,
+    copy_annotations,
+    counted,
+    is_bad,
+    is_break,
+    some_of,
+)
 from .._signal import nearest
 from ..io import marker_name
 from ..pulse import PulseRecord
@@ -42,13 +54,18 @@ def set_marks(raw: mne.io.BaseRaw, marks: Iterable[Mark]) -> None:
         raw.annotations.append(np.add(onsets, raw.first_time), durations, names, ch_names=channels)
 
 
-def take_marks(
-    raw: mne.io.BaseRaw, edited: mne.io.BaseRaw, name: str, settings: Settings
-) -> PulseRecord | None:
+class Taken(NamedTuple):
+    """What was taken from an `edited` result."""
+
+    edited: mne.io.BaseRaw
+    beats: PulseRecord | None  # as a record, so that no check undoes what the user has mended
+    sentence: str
+
+
+def take_marks(raw: mne.io.BaseRaw, edited: mne.io.BaseRaw, name: str, settings: Settings) -> Taken:
     """Give `raw` the annotations and the bad channels of its `edited` result, called `name`.
 
-    That may have a lower rate. Its heartbeats are returned as a record, so that no check undoes
-    what the user has mended.
+    That may have a lower rate.
     """
     step, own = 1 / edited.info["sfreq"], marks_of(raw)
     seconds = raw.n_times / raw.info["sfreq"], edited.n_times * step
@@ -70,11 +87,8 @@ def take_marks(
         if mark.description not in (beats, *FLAGS.keys() - names) and not is_break(mark.description)
     ]
     kept, new = _reconciled(own, edits, step)
-    events = [
-        mark
-        for mark in own
-        if not is_bad(mark.description) and mark.description in {x.description for x in edits}
-    ]
+    found = {mark.description for mark in theirs}
+    events = [mark for mark in own if not is_bad(mark.description) and mark.description in found]
     if len(events) >= _FEWEST and 2 * len(set(events) & set(kept)) < len(set(events)):
         raise ValueError(
             f"Most markers in {name} lie elsewhere than in the recording. Give that recording's "
@@ -85,18 +99,39 @@ def take_marks(
     ]
     set_marks(raw, kept + new)
     raw.info["bads"] = [x for x in raw.ch_names if x in (*raw.info["bads"], *edited.info["bads"])]
-    if not (times and settings.pulse and settings.beats is None):
-        return None
-    return PulseRecord(
-        np.array(times), f"the marks in {name}", settings.pulse, (), {}, (), Origin.of(raw)
+    record = None
+    if settings.pulse and settings.beats is None:
+        if times:
+            record = given_beats(raw, np.array(times), f"the marks in {name}", settings)
+        else:
+            mne.utils.warn(f"{name} has no markers of heartbeats, so they are sought anew.")
+    if lost := sorted({x.description for x in kept if not is_break(x.description)} - found):
+        mne.utils.warn(f"{name} lacks all markers called {some_of(lost)}. They are kept.")
+    sentence = (
+        f"{name} gave {counted(len(times) if record else 0, 'heartbeat')} and "
+        f"{counted(len(edited.info['bads']), 'bad channel')}. It added "
+        f"{counted(len(new), 'other marker')}, and deleted {len(own) - len(kept)}."
     )
+    return Taken(edited, record, sentence)
+
+
+def given_beats(
+    raw: mne.io.BaseRaw, times: Array, source: str, settings: Settings
+) -> PulseRecord | None:
+    """Heartbeats that the pulse step takes as they are; None if there is no such step."""
+    if settings.pulse is None or not times.size:
+        return None
+    return PulseRecord(times, source, settings.pulse, (), {}, (), Origin.of(raw))
 
 
 def _as_written(mark: Mark, known: set[str]) -> Mark:
-    """MNE's reader puts a BrainVision marker's type before its name, whatever that type is."""
+    """MNE puts a BrainVision marker's type before its name, and exports any name as a comment."""
     kind, slash, description = mark.description.partition("/")
-    is_typed = slash and mark.description not in known
-    return mark._replace(description=marker_name(kind, description)) if is_typed else mark
+    if not slash or mark.description in known:
+        return mark
+    if kind == "Comment" and (description in {*known, *HEARTBEAT_NAMES} or is_bad(description)):
+        return mark._replace(description=description)
+    return mark._replace(description=marker_name(kind, description))
 
 
 def _reconciled(
@@ -104,18 +139,24 @@ def _reconciled(
 ) -> tuple[list[Mark], list[Mark]]:
     """The recording's `own` marks that stay, with their exact times, and those that are new.
 
-    A name that the `edits` lack altogether was lost with a format, and not deleted.
+    Events whose name is gone, and that were not renamed, stay: an export may have left them out.
     """
-    edited = {mark.description for mark in edits}
-    kept, new = [mark for mark in own if mark.description not in edited], []
-    for name in sorted(edited):
+    kept: list[Mark] = []
+    new: list[Mark] = []
+    for name in sorted({mark.description for mark in (*own, *edits)}):
         before, after = ([x for x in marks if x.description == name] for marks in (own, edits))
-        kept += [
-            x for x, is_in in zip(before, _are_among(before, after, step), strict=True) if is_in
-        ]
-        new += [
-            x for x, is_in in zip(after, _are_among(after, before, step), strict=True) if not is_in
-        ]
+        kept += compress(before, _are_among(before, after, step))
+        new += compress(after, ~_are_among(after, before, step))
+    for name in sorted({x.description for x in own} - {x.description for x in edits}):
+        before = [mark for mark in own if mark.description == name]
+        if is_break(name) or not (is_bad(name) or _are_among(before, new, step).all()):
+            kept += before
+    # A marker that was only renamed keeps its exact time.
+    gone = sorted(set(own) - set(kept))
+    onsets = np.array([mark.onset for mark in gone])
+    for number in np.flatnonzero(_are_among(new, gone, step)).tolist():
+        earlier = gone[int(np.abs(onsets - new[number].onset).argmin())]
+        new[number] = new[number]._replace(onset=earlier.onset, duration=earlier.duration)
     return kept, new
 
 

@@ -90,12 +90,24 @@ def test_a_downsampled_export_is_compared_like_with_like(made, right, tmp_path, 
     ("options", "words"),
     [
         (lambda raw: dict(events="cue"), "no marker 'cue'"),
+        (
+            lambda raw: dict(against=raw.copy().apply_function(lambda x: x[::-1])),
+            "not that of this",
+        ),
         (lambda raw: dict(against=raw.copy().crop(0, 30)), "Export it whole"),
     ],
 )
 def test_bad_input_is_named(made, options, words):
     with pytest.raises(ValueError, match=words):
         check_correction(made.raw, **options(made.raw))
+
+
+def test_a_rest_at_a_low_rate_with_a_flat_channel(made):
+    raw = made.without_gradient.copy().resample(250).apply_function(lambda x: 0 * x, [3])
+    found = check_correction(raw, Settings(method=None, pulse="joint"))
+    assert found.table["ours"]["spikes_percent"] > 85
+    assert "19 good channels" in found.notes[0]
+    assert ("Niazy" in found.sentence, "Allen" in found.sentence) == (True, False)
 
 
 def test_the_manuals_recipe(tmp_path, monkeypatch):

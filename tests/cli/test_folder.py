@@ -70,11 +70,18 @@ def test_no_result_or_edit_is_lost_without_overwrite(day, tmp_path, capsys):
     assert markers.read_bytes() == edited
 
 
+def test_an_older_result_in_another_format_is_not_up_to_date(day, tmp_path):
+    correct = "correct", day, "--output-dir", tmp_path / "out"
+    assert gradart(*correct) == 0
+    assert gradart(*correct, "--no-pulse", "--output-format", "eeglab", "--overwrite") == 0
+    assert gradart(*correct, "--no-pulse") == 73
+
+
 def test_results_never_share_a_name_or_the_recordings_folder(made, day, tmp_path, capsys):
     assert gradart("correct", day, "--output-dir", day, "--overwrite") == 73
     twin = write_recording(made.raw, tmp_path / "next" / "run <1>.set")[0]
     assert gradart("correct", day, twin, "--output-dir", tmp_path / "out") == 64
-    assert "its own --output-dir" in capsys.readouterr().err
+    assert "into different folders" in capsys.readouterr().err
 
 
 def test_bad_channels_reach_the_verdict(day, tmp_path, capsys):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from edits import small
 from numpy.testing import assert_allclose
@@ -78,6 +79,35 @@ def test_the_marks_of_a_cut_or_foreign_recording_are_refused(made, capsys):
     shifted = made.raw.annotations.copy()
     shifted.onset += 0.3
     write_recording(made.raw.copy().set_annotations(shifted), "foreign.vhdr")
-    for name in ("cut", "foreign"):
+    twin = small(sfreq=1000, n_channels=4, n_volumes=30, pulse=True, seed=9).brain
+    write_recording(twin.set_annotations(made.raw.annotations), "twin.vhdr")
+    for name in ("cut", "foreign", "twin"):
         assert gradart(f"correct run.vhdr a.vhdr --marks {name}.vhdr") == 65
         assert "recording's own result" in capsys.readouterr().err
+
+
+def test_markers_may_be_exported_as_comments_renamed_and_deleted(made, capsys):
+    made.raw.annotations.append(3, 1, "BAD_old")
+    write_recording(made.raw, "run.vhdr", overwrite=True)
+    assert gradart("correct run.vhdr a.vhdr --resample 250") == 0
+    edited = read_recording("a.vhdr")
+    notes, beats = edited.annotations, onsets(edited, BEAT)
+    notes.delete(np.flatnonzero(notes.description == "BAD_old"))
+    notes.append(20, 1, "BAD_new")
+    notes.rename({BEAT: f"Comment/{BEAT}", "BAD_new": "Comment/BAD_new", "Stimulus/S  1": "cue"})
+    write_recording(edited, "edited.vhdr")
+    assert gradart("correct run.vhdr b.vhdr --marks edited.vhdr") == 0
+    assert f"gave {len(beats)} heartbeats" in capsys.readouterr().out
+    result = read_recording("b.vhdr")
+    assert set(result.annotations.description) == {BEAT, "BAD_new", "Response/R128", "cue"}
+    assert_allclose(onsets(result, "cue"), [5.001, 9.002, 13.003], atol=1e-6)
+
+
+def test_the_check_is_of_the_mended_beats(made):
+    assert gradart("correct run.vhdr a.vhdr --quiet") == 0
+    notes = (edited := read_recording("a.vhdr")).annotations
+    notes.delete(np.flatnonzero(notes.description == BEAT)[4:9])
+    write_recording(edited, "marks/run.vhdr")
+    assert gradart("correct run.vhdr --output-dir out --marks marks --check") == 0
+    table = pd.read_csv("out/run_check.tsv", sep="\t", index_col="measure")
+    assert table["ours"]["heartbeats"] == len(onsets(edited, BEAT))
