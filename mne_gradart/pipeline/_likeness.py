@@ -10,7 +10,8 @@ from .._signal import TINY, band_pass
 
 _BAND, _RATE = (1.0, 10.0), 50.0  # Hz: what any filter and any export keeps
 _SECONDS, _MOST_CHANNELS = 60.0, 16
-_ALIKE = 0.25  # a correlation that chance does not reach, and a new reference leaves
+_FREE = 15.0  # independent samples a second in that band
+_BEYOND_CHANCE = 2.5  # standard errors
 
 
 def check_same_eeg(ours: mne.io.BaseRaw, theirs: mne.io.BaseRaw, name: str) -> None:
@@ -28,7 +29,8 @@ def check_same_eeg(ours: mne.io.BaseRaw, theirs: mne.io.BaseRaw, name: str) -> N
     a, b = (np.sign(_slow(raw, names, times)) for raw in (ours, theirs))
     has_signal = a.any(axis=1) & b.any(axis=1)
     alike = np.abs(np.sum(a * b, axis=1)) / (np.sum(np.abs(a * b), axis=1) + TINY)
-    if has_signal.any() and np.quantile(alike[has_signal], 0.75) < 2 / np.pi * np.arcsin(_ALIKE):
+    least = _BEYOND_CHANCE / np.sqrt(_FREE * times.size / _RATE)
+    if has_signal.any() and np.quantile(alike[has_signal], 0.75) < least:
         raise ValueError(
             f"The EEG in {name} is not that of this recording. Give that recording's own result."
         )
