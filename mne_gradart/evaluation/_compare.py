@@ -80,9 +80,9 @@ def compare_methods(
     Returns
     -------
     table : pandas.DataFrame
-        A row for each method, in the order given. ``rank`` is 1 for the best: those that keep a
-        response come first, and then the `Verdict`'s grade, its usable band and time, and the EEG
-        kept count in that order. The response follows the task's events, or else every volume.
+        A row for each method, in the order given. ``rank`` is 1 for the best: usable results
+        that keep a response come first, and then the `Verdict`'s grade, its usable band and time,
+        and the EEG kept count. The response follows the task's events, or else every volume.
         The other columns are `Evaluation.summary`, `Preservation.summary` and the ``seconds``
         that a correction took.
 
@@ -136,7 +136,8 @@ def compare_methods(
         }
         usable = verdict.usable_up_to * round(verdict.usable_percent)
         keeps = row.get("response_percent", 100) > _KEPT
-        merits.append((keeps, -GRADES.index(verdict.grade), usable, row.get("kept_low_db", 0)))
+        grades = keeps and verdict.grade != "unusable", -GRADES.index(verdict.grade)
+        merits.append((*grades, usable, row.get("kept_low_db", 0)))
         del corrected
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="method"))
     table["rank"] = [1 + sum(other > merit for other in merits) for merit in merits]

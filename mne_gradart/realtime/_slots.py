@@ -88,14 +88,9 @@ class Slots:
             part = self.shifted(rows[slot - 1], -lag)[int(whole) :]
             rows[slot, : part.size] = part * self.split.taper[: part.size]
 
-    def less_level(self, rows: Array) -> Array:
-        """The `rows` of all slots, without their mean over the volume."""
-        tapers, shares = self._level
-        return rows - np.vdot(shares, rows) * tapers
-
     @cached_property
-    def _level(self) -> tuple[Array, Array]:
-        """The rows of a constant, and the weights that measure it."""
+    def level(self) -> tuple[Array, Array]:
+        """The rows of all slots for a constant, and the weights that find it in their rows."""
         ends = (self._leads + self.lengths)[:, None]
         at = np.arange(self.width) - self.margin
         # Slots meet between samples, so their weights cross-fade.

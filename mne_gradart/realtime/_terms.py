@@ -58,8 +58,7 @@ class Terms:
         if not counts[is_slice].any():
             return
         shared, regressors = self._varying(channel, noise), self.sums.regressors[channel]
-        # The drift is known half a volume late, so a steady one leaves an offset in all rows.
-        means = self._slots.less_level(self.sums.rows[channel].astype(float))
+        means = self._less_offset(self.sums.rows[channel].astype(float), counts, noise)
         usual = counts[is_slice] @ regressors[is_slice] / counts[is_slice].sum()
         means[is_slice] -= (regressors[is_slice] - usual) @ shared
         self.mean[channel] = counts[is_slice] @ means[is_slice] / counts[is_slice].sum()
@@ -70,6 +69,13 @@ class Terms:
         self.waves[channel] = apart @ self._slots.split.shapes.T
         own[is_slice] -= usual @ shared
         self._own[channel], self.shared[channel] = own, shared
+
+    def _less_offset(self, means: Array, counts: Array, noise: Noise) -> Array:
+        """The drift is known half a volume late, so a steady one leaves an offset in all rows."""
+        constant, shares = self._slots.level
+        offset = np.vdot(shares, means)
+        variance = noise.slow.sum() / (self._slots.split.length * counts.mean())
+        return means - offset * wiener_gain(offset**2 / (variance + TINY), SIGNIFICANT) * constant
 
     def _varying(self, channel: int, noise: Noise) -> Array:
         """The waveforms of the aliases and the gains, from how each slot's rows differ."""

@@ -26,6 +26,12 @@ def test_removal_and_preservation_stand_side_by_side(recording):
     assert_array_equal(recording.raw.get_data(), before)
 
 
+def test_a_method_that_erases_a_response_ranks_below_one_that_keeps_it(recording):
+    table = compare_methods(recording.raw, [{"method": "aas", "prefit": None}, "oma"])
+    assert table["response_percent"].iloc[0] < 30 < 85 < table["response_percent"].iloc[1]
+    assert list(table["rank"]) == [2, 1]
+
+
 def test_by_default_every_method_runs(recording):
     table = compare_methods(recording.raw)
     assert list(table.index) == list(METHODS)

@@ -181,6 +181,8 @@ def test_provenance_follows_its_schema_and_names_every_file(study, desc):
 def test_provenance_reproduces_the_output_exactly(study, tmp_path, desc):
     header, out = study
     again = reproduce(derived(out, "provenance.json", NAME, desc), header)
+    if pulse := read_json(derived(out, "provenance.json", NAME, desc))["pulse"]:
+        again.annotations.append(pulse["beats"], 0, "Pulse Artifact/R")
     write_recording(again, tmp_path / derived(out, "eeg.vhdr", NAME, desc).name)
     for ending in ("eeg.eeg", "eeg.vmrk"):
         stored = derived(out, ending, NAME, desc)

@@ -169,7 +169,7 @@ CUT_OFF = """[...document.querySelectorAll("body *")].filter(one =>
 def test_nothing_is_cut_off_or_covered(browser, results, media, width):
     browser.emulate_media(media=media)
     browser.set_viewport_size({"width": width, "height": 800})
-    for whom, n_images in ("group", 0), ("sub-02", 0), ("sub-01", 7):
+    for whom, n_images in ("group", 0), ("sub-02", 0), ("sub-01", 8):
         browser.goto((results / f"{whom}_desc-gradart_report.html").as_uri())
         assert browser.evaluate(CUT_OFF) == []
         assert (
