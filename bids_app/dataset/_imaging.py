@@ -30,7 +30,6 @@ _NO_TRIGGERS = (
 class Imaging:
     timing: ScannerTiming | None
     outcomes: tuple[tuple[Partner, fmri.Alignment | str], ...]  # or why there is none
-    has_artefact: bool = False  # whether the timing is that of a gradient artefact to remove
 
     @property
     def aligned(self) -> list[tuple[Partner, fmri.Alignment]]:
@@ -136,7 +135,7 @@ def find_imaging(source: Source, settings: Settings, named: FirstImages) -> Imag
             if partners and not source.bold.is_guess:  # it was scanned, and so is no rest run
                 raise
             return Imaging(None, ())
-        return replace(align_partners(found, partners), has_artefact=True)
+        return align_partners(found, partners)
     timing = marked_timing(raw, source.events, source.bold) if partners else None
     return align_partners(timing, partners)
 

@@ -94,7 +94,7 @@ def _correct(
     if job.power_channels:
         voltage_picks(raw.info, list(job.power_channels))
     imaging = find_imaging(source, settings, job.first_images)
-    timing = imaging.timing if imaging.has_artefact else None
+    timing = imaging.timing if settings.method else None
     with writing(scratch := job.work_dir or work):
         scratch.mkdir(parents=True, exist_ok=True)
     with failing_as(file_error=Exit.CANNOT_CREATE):

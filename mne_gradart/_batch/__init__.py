@@ -1,7 +1,7 @@
 """Many recordings in one go, for the BIDS App and ``gradart correct``. It is not public."""
 
 from ._checks import add_check, with_check
-from ._freshness import RESULTS_LAST_CHANGED, is_superseded, why_changed
+from ._freshness import RESULTS_LAST_CHANGED, why_changed
 from ._overview import overview_texts, rated, summary
 from ._pages import page_text
 from ._rows import Row, standing, status_row
@@ -16,7 +16,6 @@ __all__ = [
     "exit_code",
     "explain",
     "follow",
-    "is_superseded",
     "overview_texts",
     "page_text",
     "rated",

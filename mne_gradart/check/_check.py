@@ -19,7 +19,15 @@ from .._core import (
     voltage_picks,
 )
 from ..evaluation import Head, KnownSignals, OngoingEEG, Trial, rest_samples, task_events
-from ..pipeline import Chain, Settings, check_same_eeg, collected_warnings, given_beats, with_roles
+from ..pipeline import (
+    EDF_PADDING,
+    Chain,
+    Settings,
+    check_same_eeg,
+    collected_warnings,
+    settled_beats,
+    with_roles,
+)
 from ..pulse import PulseRecord, eeg_picks, find_heartbeats, loop_picks, without_bads
 from ..timing import ScannerTiming, Stimuli, choose_stimuli, find_scanner_timing
 from ._excerpt import cut_out, excerpt_span, listed_events
@@ -28,7 +36,6 @@ from ._result import Check, Measured
 from ._table import AGAINST, OURS, PUBLISHED
 
 _TOP = 100.0  # Hz
-_PADDING = 1.0  # seconds that EDF adds to a recording's end
 
 
 def check_correction(
@@ -100,7 +107,7 @@ def check_correction(
         inside = np.array(
             [at for at in (() if beats is None else beats) if span[0] <= at < span[1]]
         )
-        record = given_beats(part, inside - span[0], "the correction", settings)
+        record = settled_beats(part, inside - span[0], "the correction", settings)
         ours = Chain(settings, timing, stimuli, n_jobs, record)
         result = ours(part.copy())
         if against is not None:
@@ -205,7 +212,7 @@ def _from(events: Stimuli, start: float) -> Stimuli:
 def _check_same_recording(against: mne.io.BaseRaw, raw: mne.io.BaseRaw) -> None:
     check_raw(against, "against")
     theirs, ours = (one.n_times / one.info["sfreq"] for one in (against, raw))
-    if abs(theirs - ours) > _PADDING:
+    if abs(theirs - ours) > EDF_PADDING:
         raise ValueError(
             f"The other program's result lasts {theirs:.1f} s, and the recording {ours:.1f} s. "
             "Export it whole, without cutting anything out. Its rate may be lower."

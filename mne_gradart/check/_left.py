@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import mne
@@ -80,6 +81,11 @@ class Scene:
                 measures |= {f"{artefact}_uv": np.median(left), f"{artefact}_worst_uv": left.max()}
         return Left(measures | self._by_band(x, rate, valid), cycles)
 
+    @cached_property
+    def _slow_loops(self) -> tuple[Array, float]:
+        assert self.loops is not None
+        return _slow(self.loops, self.loops.ch_names)[:2]
+
     def _by_band(self, x: Array, rate: float, valid: Array) -> dict[str, float]:
         times, measures = np.arange(valid.size) / rate, {}
         scanned, rested = (valid & is_within(times, spans) for spans in (self.scans, self.rests))
@@ -93,7 +99,7 @@ class Scene:
                 ratios = power / (_usual_power(own[:, rested], rate) + TINY)
                 measures[f"rest_{name}_db"] = 10 * np.log10(np.median(ratios))
             if self.loops:
-                loops, own_rate, _ = _slow(self.loops, self.loops.ch_names)
+                loops, own_rate = self._slow_loops
                 loops = band_pass(loops, own_rate, *band)
                 lagged = [
                     np.interp(times + lag, np.arange(len(row)) / own_rate, row)

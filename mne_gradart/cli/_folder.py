@@ -26,7 +26,7 @@ from .._commands import CommandError, Exit, default_n_jobs, failing_as, say
 from .._core import counted, publish, staging_folder
 from ..io import planned_files
 from ..pipeline import Settings, describe_result
-from ..provenance import describe_files, read_provenance
+from ..provenance import is_result, read_provenance
 from ._correct import (
     PROVENANCE,
     REPORT,
@@ -177,9 +177,8 @@ def _is_unedited(output: Path) -> bool:
         written = read_provenance(beside(output, PROVENANCE))["outputs"]
     except (OSError, ValueError):
         return False
-    left = [path for one in written if (path := output.parent / one["path"]).exists()]
-    digests = {one["sha256"] for one in written}
-    return all(one["sha256"] in digests for one in describe_files(left, output.parent, "recording"))
+    paths = (output.parent / one["path"] for one in written)
+    return all(is_result(path, written) for path in paths if path.exists())
 
 
 def _quietly(status: Status) -> Status:

@@ -1,10 +1,11 @@
 from ._bibliography import references as references
 from ._chain import Chain as Chain
 from ._channel_types import settle_channel_types as settle_channel_types
+from ._likeness import EDF_PADDING as EDF_PADDING
 from ._likeness import check_same_eeg as check_same_eeg
 from ._marks import Taken as Taken
-from ._marks import given_beats as given_beats
 from ._marks import set_marks as set_marks
+from ._marks import settled_beats as settled_beats
 from ._marks import take_marks as take_marks
 from ._marks import with_heartbeats as with_heartbeats
 from ._methods_text import describe_result as describe_result

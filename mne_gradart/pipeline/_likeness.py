@@ -8,6 +8,7 @@ import numpy as np
 from .._core import Array, voltage_picks
 from .._signal import TINY, band_pass
 
+EDF_PADDING = 1.0  # the most seconds that EDF adds to a recording's end
 _BAND, _RATE = (1.0, 10.0), 50.0  # Hz: what any filter and any export keeps
 _SECONDS, _MOST_CHANNELS = 60.0, 16
 _FREE = 15.0  # independent samples a second in that band
@@ -21,7 +22,7 @@ def check_same_eeg(ours: mne.io.BaseRaw, theirs: mne.io.BaseRaw, name: str) -> N
     names = names[:: len(names) // _MOST_CHANNELS + 1]
     if not names:
         return
-    seconds = min(ours.times[-1], theirs.times[-1])
+    seconds = min((raw.n_times - 1) / raw.info["sfreq"] for raw in (ours, theirs))
     times = np.arange(
         max((seconds - _SECONDS) / 2, 0), min((seconds + _SECONDS) / 2, seconds), 1 / _RATE
     )

@@ -25,10 +25,10 @@ from .._signal import nearest
 from ..io import marker_name
 from ..pulse import PulseRecord
 from ..timing import HEARTBEAT_NAMES
+from ._likeness import EDF_PADDING
 from ._outcome import Mark, Outcome, marks_of
 from ._settings import Settings
 
-_PADDING = 1.0  # seconds that EDF adds to a recording's end
 _FEWEST = 3  # markers that can tell one recording from another
 
 
@@ -69,7 +69,7 @@ def take_marks(raw: mne.io.BaseRaw, edited: mne.io.BaseRaw, name: str, settings:
     """
     step, own = 1 / edited.info["sfreq"], marks_of(raw)
     seconds = raw.n_times / raw.info["sfreq"], edited.n_times * step
-    if not -step <= seconds[1] - seconds[0] <= _PADDING + step:
+    if not -step <= seconds[1] - seconds[0] <= EDF_PADDING + step:
         raise ValueError(
             f"{name} lasts {seconds[1]:.2f} s, and the recording {seconds[0]:.2f} s. Give that "
             "recording's own result, and mark bad stretches in it without cutting them out."
@@ -102,7 +102,7 @@ def take_marks(raw: mne.io.BaseRaw, edited: mne.io.BaseRaw, name: str, settings:
     record = None
     if settings.pulse and settings.beats is None:
         if times:
-            record = given_beats(raw, np.array(times), f"the marks in {name}", settings)
+            record = settled_beats(raw, np.array(times), f"the marks in {name}", settings)
         else:
             mne.utils.warn(f"{name} has no markers of heartbeats, so they are sought anew.")
     if lost := sorted({x.description for x in kept if not is_break(x.description)} - found):
@@ -115,7 +115,7 @@ def take_marks(raw: mne.io.BaseRaw, edited: mne.io.BaseRaw, name: str, settings:
     return Taken(edited, record, sentence)
 
 
-def given_beats(
+def settled_beats(
     raw: mne.io.BaseRaw, times: Array, source: str, settings: Settings
 ) -> PulseRecord | None:
     """Heartbeats that the pulse step takes as they are; None if there is no such step."""
