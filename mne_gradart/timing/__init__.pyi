@@ -1,4 +1,3 @@
-from ._candidates import same_tr as same_tr
 from ._confirm import confirm_timing as confirm_timing
 from ._equipment import HEARTBEAT_NAMES as HEARTBEAT_NAMES
 from ._equipment import are_heartbeats as are_heartbeats
@@ -14,6 +13,7 @@ from ._from_markers import timing_from_markers as timing_from_markers
 from ._grid import Grid as Grid
 from ._grid import scan_grid as scan_grid
 from ._grid import scan_samples as scan_samples
+from ._hints import same_tr as same_tr
 from ._markers import recorded_events as recorded_events
 from ._model import TR_LIMITS as TR_LIMITS
 from ._model import Scan as Scan

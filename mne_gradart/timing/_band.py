@@ -60,15 +60,17 @@ class Band:
         return scipy.fft.rfft(self.x, 2 * half)
 
     @cached_property
-    def with_loudness(self) -> Band:
-        """The same with its envelope as one more channel.
-
-        Aliasing, or a spoiler on another axis, changes a slice's waveform but hardly its envelope.
-        """
+    def envelope(self) -> Band:
+        """Aliasing, or a spoiler on another axis, changes a slice's waveform but hardly this."""
         power = scipy.ndimage.gaussian_filter1d(self.power, max(_ENVELOPE * self.rate, 1))
         envelope = np.sqrt(np.maximum(power, 0))
         envelope -= scipy.ndimage.gaussian_filter1d(envelope, 8 * _ENVELOPE * self.rate)
-        return Band(np.vstack([self.x, 1.5 * envelope]), self.step, self.rate)
+        return Band(1.5 * envelope[None], self.step, self.rate)
+
+    @cached_property
+    def with_loudness(self) -> Band:
+        """The same with its envelope as one more channel."""
+        return Band(np.vstack([self.x, self.envelope.x]), self.step, self.rate)
 
 
 class Lines(NamedTuple):

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._core import Array, counted
 from .._signal import aligned_epochs, nearest
-from ._candidates import FEWEST_VOLUMES, Hints, same_tr
 from ._guide import Guide
+from ._hints import FEWEST_VOLUMES, Hints, same_tr
 from ._markers import Lock, Markers
 from ._model import ASSUMED, Scan, Span
 from ._scans import Found
@@ -52,7 +52,7 @@ class Notes:
 
 def proper_scans(runs: list[Found]) -> list[Found]:
     """Without pieces too short to correct, nor groups of slices beside scans with true volumes."""
-    proper = [run for run in runs if len(_volumes_inside(run)) >= FEWEST_VOLUMES]
+    proper = [run for run in runs if len(_volumes_inside(run)) >= FEWEST_VOLUMES + (not run.sure)]
     proper = [run for run in proper if run.tr_source != ASSUMED] or proper
     if not proper:
         return []

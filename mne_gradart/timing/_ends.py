@@ -9,24 +9,26 @@ import numpy as np
 import scipy
 
 from .._core import Array
-from .._signal import aligned_epochs, nearest
+from .._signal import TINY, aligned_epochs, nearest
 from ._band import SMEAR, Band
-from ._match import AT_A_MARK
+from ._hints import LONGEST_SLICE
+from ._match import AT_A_MARK, Template
 from ._runs import Run
-from ._slices import LONGEST_SLICE
 
 BEYOND = 2  # epochs outside a run in which its end is sought
-_LEAST_GAIN = 0.3  # of an epoch's waveform that must be in the signal; aliasing can hide half
-_ABSENT = 0.6  # of an epoch: after so long a silence, what follows is another scan
-_MOST_ERROR = 0.2  # of the power, that a part of a volume may differ by beyond the usual
-_ALIASED = 0.5  # of the power: where volumes differ by as much, only their gain can be asked for
+_N_INNER = 8  # epochs that say what to expect at an end, and how exactly
+_MOVEMENT = 0.003  # of the power, by which the artefact may have changed since those
+_FURTHER = 3.0  # times their variance, for an epoch that lies beyond them
+_COINCIDENCE = 1.0  # the prior against something else that is just as loud
+_MOST_AGAINST = 2.0  # times the most that a moment can speak for the scan
+_MOMENT = 0.008  # seconds
+_ABSENT = 0.6  # of an epoch's energy: after so much that does not fit, what follows is another scan
 _RINGING = 0.025  # seconds beside a break that flattening spoils
-_JUMP = 0.005  # seconds, of a Gaussian that passes what lies below 30 Hz
-_LOUDER = 4.0  # in power, than any movement makes the artefact
-_NEGLIGIBLE = 0.001  # of an epoch's energy
+_JUMP = 0.0025  # seconds, of a Gaussian that passes what lies below 60 Hz
+_NEGLIGIBLE = 3e-4  # of an epoch's energy
 _ADJOINING = 0.1  # of the mean power: what is this loud beside an end is another sequence
-_ONE_LOBE = 0.02  # seconds
-_LULL = 0.01  # of the mean power
+_ONE_LOBE = 0.03  # seconds
+_LULL = 0.03  # of the mean power
 _UNLIKE = 0.02  # of a volume's power: more than a movement changes, less than a reference scan does
 
 
@@ -55,72 +57,71 @@ def find_ends(band: Band, runs: list[Run], cuts: Array) -> list[Ends]:
 
 
 def _find_end(band: Band, run: Run, direction: int, cuts: Array) -> float:
-    """Where the artefact stops being what it is in the last epoch but one."""
-    outermost, source = run.onsets[0, ::-direction][:2]
-    beyond = 0 if run.gated else BEYOND
-    onsets = outermost + np.sort(direction * np.arange(beyond + 1)) * run.period
-    starts = np.ceil(np.r_[onsets, onsets[-1] + run.length]).astype(int)
-    parts = aligned_epochs(band.x, source + starts[:-1] - onsets, np.diff(starts).max())
-    expected = np.hstack([part[:, :n] for part, n in zip(parts, np.diff(starts), strict=True)])
-    low, high = max(starts[0], 0), min(starts[-1], band.n_times)
-    expected = expected[:, low - starts[0] : high - starts[0]]
-    gains = np.sum((band.x[:, low:high] - _LEAST_GAIN * expected) * expected, axis=0, dtype=float)
-    energy = np.sum(parts[0] ** 2)
-    places, tolerance = np.arange(low, high + 1), run.tolerances[direction > 0]
-    if tolerance < _ALIASED:  # then more can be asked, and a reference scan does not pass
-        power = np.sum(expected**2, axis=0, dtype=float)
-        errors = np.minimum(np.sum((band.x[:, low:high] - expected) ** 2, axis=0), 2 * power)
-        gains = _LEAST_GAIN * (power - errors / tolerance)
-    gains[np.abs(places[:-1, None] - cuts).min(axis=1) < _RINGING * band.rate] = 0
-    # Where the sequence pauses, a reference scan does not.
-    excess = band.power[low:high] - _LOUDER * np.sum(expected**2, axis=0)
-    excess = scipy.ndimage.uniform_filter1d(excess, round(LONGEST_SLICE * band.rate / 2))
-    gains -= np.maximum(excess - _LEAST_GAIN * energy / run.length, 0)
-    merit = np.cumsum(np.r_[0, gains[::direction]])  # of going on, from the inside outwards
-    lost = np.maximum.accumulate(merit) - merit > _ABSENT * _LEAST_GAIN * energy
-    merit[np.logical_or.accumulate(lost)] = -np.inf
-    places = places[::direction]
+    """The likeliest place up to which the artefact is what it is in the inner epochs."""
+    outwards, length = run.onsets[0, ::direction], int(run.length)
+    inner = aligned_epochs(
+        band.x, outwards[: len(outwards) - (len(outwards) > 3)][-_N_INNER:], length
+    )
+    onsets = outwards[-1] + direction * np.arange(1 + BEYOND * (not run.gated)) * run.period
+    gains = for_the_scan(aligned_epochs(band.x, onsets, length), inner, round(_MOMENT * band.rate))
+    gains, places = (
+        gains[:, ::direction].ravel(),
+        (onsets[:, None] + np.arange(length)[::direction]).ravel(),
+    )
+    recorded = (places >= 0) & (places < band.n_times)
+    gains, places = gains[recorded], places[recorded]
+    to_cut = np.abs(places[:, None] - cuts).min(axis=1)
+    gains[to_cut < _RINGING * band.rate] = 0
+    energy = np.sum(inner**2) / len(inner)
+    merit = np.cumsum(gains) / energy  # of going on, from the inside outwards
+    merit[np.logical_or.accumulate(np.maximum.accumulate(merit) - merit > _ABSENT)] = -np.inf
     # Beyond a break nothing is known, so a scan that may reach one does.
-    good = np.isin(places, cuts.astype(int)) & (merit >= merit.max() - _NEGLIGIBLE * energy)
+    good = (to_cut < 2) & (merit >= merit.max() - 10 * _NEGLIGIBLE)
     if good.any():
         return float(cuts[np.argmin(np.abs(cuts - places[good][-1]))])
-    end = int(np.argmax(merit >= merit.max() - _NEGLIGIBLE * energy / 10))
-    beyond_ringing = band.power[low:high][::direction][end + round(_RINGING * band.rate) :]
-    outside = beyond_ringing[: round(LONGEST_SLICE / 3 * band.rate)]
-    if outside.size and outside.mean() > _ADJOINING * energy / run.length:
+    end = int(np.argmax(merit >= merit.max() - _NEGLIGIBLE))
+    outside = band.power[places[end + round(_RINGING * band.rate) :].astype(int)]
+    outside = outside[: round(LONGEST_SLICE / 3 * band.rate)]
+    if outside.size and outside.mean() > _ADJOINING * energy / length:
         # The last lobe of a reference scan may be the sequence's own. A lull parts the two.
         width = round(_ONE_LOBE * band.rate)
-        lobe = scipy.ndimage.uniform_filter1d(np.sum(parts[0] ** 2, axis=0), width) * width
-        inner = int(np.argmax(merit >= merit.max() - _LEAST_GAIN * np.quantile(lobe, 0.8)))
-        rises = scipy.ndimage.maximum_filter1d(gains[::direction], round(SMEAR * band.rate) + 1)
-        lulls = np.flatnonzero(rises[inner:end] < _LULL * energy / run.length)
-        end = inner + lulls[0] if lulls.size else end
+        lobe = scipy.ndimage.uniform_filter1d(np.sum(inner[0] ** 2, axis=0), width) * width
+        first = int(np.argmax(merit >= merit.max() - np.quantile(lobe, 0.8) / energy))
+        rises = scipy.ndimage.maximum_filter1d(gains, round(SMEAR * band.rate) + 1)
+        lulls = np.flatnonzero(rises[first:end] < _LULL * energy / length)
+        end = first + lulls[0] if lulls.size else end
     return float(places[end])
 
 
-def without_unlike_ends(
-    band: Band, run: Run, waveform: Array, usual: float, marks: Array | None
-) -> Run | None:
-    """Less the unmarked epochs at either end that are unlike the sequence, as reference scans are.
+def for_the_scan(epochs: Array, inner: Array, width: int) -> Array:
+    """How much each sample of the `epochs` speaks for their being like the `inner` ones.
 
-    `usual` is the `unlikeness` of the sequence's own epochs.
+    This is the log-likelihood ratio, over `width` samples, against a noise with the samples' own
+    power. It is bounded, and weighted by that power.
     """
-    unlike = unlikeness(band, run, waveform)
-    is_own = unlike < 2 * usual + _UNLIKE
+
+    def power(x: Array) -> Array:
+        return scipy.ndimage.uniform_filter1d(np.sum(x**2, axis=-2, dtype=float), width) + TINY
+
+    expected = inner.mean(axis=0)
+    scatter = power(inner - expected).sum(axis=0) / (len(inner) - 1)
+    noise = _FURTHER * np.quantile(scatter, 0.2) + _MOVEMENT * power(expected).mean() / 10
+    within = np.maximum(_FURTHER * scatter, noise) + _MOVEMENT * power(expected)
+    beyond = np.maximum(power(epochs), noise)
+    ratio = np.log(beyond / within) + power(epochs) / beyond - power(epochs - expected) / within
+    ratio += _COINCIDENCE * (1 - noise / within)
+    return np.clip(ratio, -_MOST_AGAINST, 1) * np.sum(epochs**2 + expected**2, axis=-2) / 2
+
+
+def without_unlike_ends(
+    band: Band, run: Run, template: Template, marks: Array | None
+) -> Run | None:
+    """Less the unmarked epochs at either end that are unlike the sequence, as reference scans are."""
+    is_own = template.unlikeness(band, run.onsets[0]) < 2 * template.usual + _UNLIKE
     if is_own.sum() < max(len(run.numbers) / 2, 2):
         return None
     if marks is not None:
         is_own |= np.abs(nearest(marks, run.onsets[0])[1]) < AT_A_MARK * band.rate
     first, last = np.flatnonzero(is_own)[[0, -1]]
-    dropped = np.r_[np.inf, unlike, np.inf][[first, last + 2]]
-    before, after = np.minimum(dropped / 2, _MOST_ERROR) + 2 * usual
     kept = slice(first, last + 1)
-    numbers = run.numbers[kept] - run.numbers[first]
-    return replace(run, onsets=run.onsets[:, kept], numbers=numbers, tolerances=(before, after))
-
-
-def unlikeness(band: Band, run: Run, waveform: Array) -> Array:
-    """What the waveform leaves of each epoch, as a share of its own power."""
-    waveform = waveform[: len(band.x)]
-    left = aligned_epochs(band.x, run.onsets[0], waveform.shape[1]) - waveform
-    return np.einsum("sct,sct->s", left, left) / np.sum(waveform**2)
+    return replace(run, onsets=run.onsets[:, kept], numbers=run.numbers[kept] - run.numbers[first])

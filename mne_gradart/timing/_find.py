@@ -19,9 +19,9 @@ from .._core import (
     find_breaks,
     flagged_samples,
 )
-from ._candidates import Hints
 from ._describe import announced_spans, describe, proper_scans
 from ._guide import Guide, read_guide
+from ._hints import Hints
 from ._markers import Markers, collect_markers
 from ._model import TR_LIMITS, Scan, ScannerTiming
 from ._scans import Found

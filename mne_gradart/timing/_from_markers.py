@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._core import Array, Event, Origin, check_raw
-from ._candidates import FEWEST_VOLUMES, same_tr
+from ._hints import FEWEST_VOLUMES, same_tr
 from ._markers import Markers, collect_markers
 from ._model import TR_LIMITS, Scan, ScannerTiming
 

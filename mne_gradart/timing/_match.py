@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 
 from .._core import Array
-from .._signal import TINY, aligned_epochs, best_chain, nearest
+from .._signal import TINY, aligned_epochs, best_chain, nearest, vertex
 from ._band import Band
 
 _LEAST_FIT = 0.25  # of a window's power that the waveform must remove; aliasing can leave half
@@ -15,7 +17,39 @@ _IN_STEP = 0.0015  # seconds by which a step may miss the period: a rounded TR, 
 AT_A_MARK = 0.015  # seconds: trigger lines and USB boxes jitter by several milliseconds
 _BREAK = 0.3  # what falling out of step costs a chain, against 1 for a perfect match or a mark
 _CLOSEST = 0.9  # of the waveform's length: matches do not overlap, but for an uneven slice
+_ALIASED = 0.3  # of the mean epoch's power
 _UPSAMPLING = 8
+
+
+class Template(NamedTuple):
+    """The mean epoch of a sequence."""
+
+    x: Array  # shape (n_channels + 1, length), with the envelope
+    usual: float  # the share of power that it leaves of the more unusual epochs
+    is_aliased: bool  # so that only the envelope shows where an epoch begins
+
+    @classmethod
+    def of(cls, band: Band, onsets: Array, length: float) -> Template:
+        rows = aligned_epochs(band.with_loudness.x, onsets, int(length))
+        mean = rows.mean(axis=0)
+        errors, powers = np.sum((rows - mean) ** 2, axis=2), np.sum(mean**2, axis=1) + TINY
+        shares, of_envelope = (
+            errors[:, :-1].sum(axis=1) / powers[:-1].sum(),
+            errors[:, -1] / powers[-1],
+        )
+        is_aliased = np.median(shares) > max(_ALIASED, 2 * np.median(of_envelope))
+        return cls(mean, float(np.quantile(shares, 0.8)), bool(is_aliased))
+
+    def onsets(self, band: Band, period: float, marks: Array | None) -> Array:
+        """Of its matches, as `refine` gives them."""
+        seen, fine = (band.envelope,) * 2 if self.is_aliased else (band.with_loudness, band)
+        found = chain(seen, self.x[-len(seen.x) :], period, marks)
+        return refine(fine, found, self.x.shape[1]) if len(found) > 1 else found[None]
+
+    def unlikeness(self, band: Band, onsets: Array) -> Array:
+        """What it leaves of each epoch, as a share of its own power."""
+        left = aligned_epochs(band.x, onsets, self.x.shape[1]) - self.x[:-1]
+        return np.einsum("sct,sct->s", left, left) / np.sum(self.x[:-1] ** 2)
 
 
 def periods(band: Band, shortest: float, longest: float) -> tuple[Array, Array]:
@@ -27,7 +61,7 @@ def periods(band: Band, shortest: float, longest: float) -> tuple[Array, Array]:
     peaks = scipy.signal.find_peaks(curve, 0.1, distance=max(4 * _NEARBY * band.rate, 1))[0]
     peaks = peaks[peaks >= 4 * shortest]
     peaks = peaks[np.argsort(-curve[peaks])]
-    return peaks / 4, curve[peaks]
+    return (peaks + vertex(*(curve[peaks + side] for side in (-1, 0, 1)))) / 4, curve[peaks]
 
 
 def typical_window(band: Band, period: float) -> int:

@@ -11,15 +11,16 @@ from numpy.polynomial import Polynomial
 
 from .._core import Array, true_runs
 from ._band import Band
-from ._match import chain, refine
+from ._match import Template
 
-_GATED = 0.002  # seconds by which typical steps differ where heartbeats start the volumes
+GATED = 0.002  # seconds by which typical steps differ where heartbeats start the volumes
 _LONGEST_WAIT = 2.5  # usual steps: a gated scan may skip a heartbeat
 _SLIP = 0.3  # samples of the recording by which a step may be off before one counts as lost
 _LEAST_SLIP = 6e-5  # seconds by which a movement can seem to delay a volume
 _SILENT = 0.02  # of the artefact's usual power
 _LONE_CHANNEL_DOUBT = 2e-5  # seconds by which a movement can seem to delay one channel
 _ALIAS_DOUBT = 0.015  # samples of the recording by which aliases can seem to delay all channels
+_MOST_EPOCHS = 48  # more add time, and little else
 _NEGLIGIBLE = 5e-7  # seconds: a delay that leaves a microvolt
 
 
@@ -31,7 +32,6 @@ class Run:
     numbers: Array  # of the epochs, those that a movement or a hole hid counted too
     length: float  # of what they have in common
     gated: bool
-    tolerances: tuple[float, float] = (np.inf, np.inf)  # the error that is too large at each end
 
     @property
     def period(self) -> float:
@@ -46,14 +46,6 @@ class Run:
         """Those of the hidden epochs too."""
         return np.interp(np.arange(self.numbers[-1] + 1), self.numbers, self.onsets[0])
 
-    @property
-    def steady_onsets(self) -> Array:
-        """All onsets on a smooth path: a TR must predict them too, unless the scan is gated."""
-        if self.gated:
-            return self.onsets[0]
-        path = Polynomial.fit(self.numbers, self.onsets[0], min(len(self.numbers) // 8 + 1, 3))
-        return path(np.arange(self.numbers[-1] + 1))
-
     def divided(self, count: int) -> Run:
         """Each epoch as `count` equal ones."""
         parts = np.arange(count)
@@ -64,25 +56,35 @@ class Run:
         return Run(onsets, numbers, self.length / count, self.gated)
 
 
+def middle(onsets: Array) -> Array:
+    """Enough of the epochs, without the outermost, which may hold an end of the scan."""
+    skipped = max((len(onsets) - _MOST_EPOCHS) // 2, int(len(onsets) > 4))
+    return onsets[skipped : len(onsets) - skipped]
+
+
 def find_runs(
     band: Band,
-    waveform: Array,
+    template: Template,
     period: float,
     marks: Array | None,
+    may_be_gated: bool,
     missing: Array,
     joins: Array,
 ) -> list[Run]:
-    """Follow the waveform, and split where it slips, where the scanner pauses and at `joins`."""
-    onsets, length = chain(band.with_loudness, waveform, period, marks), waveform.shape[1]
-    if len(onsets) < 2:
+    """Follow the template, and split where it slips, where the scanner pauses and at `joins`."""
+    measured, length = template.onsets(band, period, marks), template.x.shape[1]
+    if measured.shape[1] < 2:
         return []
-    measured = refine(band, onsets, length)
     steps = np.diff(measured[0])
     usual = float(np.quantile(steps, 0.5, method="lower"))
-    gated = marks is not None and np.median(np.abs(steps - usual)) > _GATED * band.rate
+    gated = may_be_gated and np.median(np.abs(steps - usual)) > GATED * band.rate
     counts = np.ones(steps.size, int) if gated else np.maximum(np.round(steps / usual), 1)
     if gated:
-        breaks = steps > _LONGEST_WAIT * usual
+        energies = np.diff(
+            np.cumsum(band.power, dtype=float)[np.maximum(measured[0], 0).astype(int)]
+        )
+        hides_a_volume = energies > 1.5 * np.median(energies)
+        breaks = (steps > _LONGEST_WAIT * usual) | hides_a_volume
     else:
         breaks = _slips(steps - counts * usual, band) | _pauses(band, measured[0], usual, missing)
     runs = []
@@ -150,11 +152,6 @@ def clock_path(run: Run, band: Band) -> tuple[Array, bool]:
         if not any(_agreed(finer - model, band) for finer in models[number + 1 :])
     )
     return synchronised + models[chosen][0], chosen <= 1
-
-
-def keeps_pace(run: Run, band: Band) -> bool:
-    """Half a TR does not: its epochs come early and late by turns, in all channels alike."""
-    return bool(np.std(clock_path(run, band)[0] - run.steady_onsets) < 3 * _ALIAS_DOUBT / band.step)
 
 
 def _agreed(gains: Array, band: Band) -> bool:

@@ -12,8 +12,7 @@ from .._signal import aligned_epochs
 from ._band import SMEAR, Band
 from ._ends import BEYOND, Ends
 from ._markers import Lock, Markers, lock_markers
-from ._measure import middle
-from ._runs import Run, clock_path
+from ._runs import Run, clock_path, middle
 from ._slices import find_slices, regular_offsets, same_interval
 
 

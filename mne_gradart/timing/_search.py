@@ -8,14 +8,14 @@ import scipy
 from .._core import Array, true_runs
 from .._signal import aligned_epochs, without_aliases
 from ._band import Band, Lines, flatten, flattening_filters
-from ._candidates import Hints, Trial, burst_marks, choose, marks_of
 from ._ends import find_ends, without_unlike_ends
 from ._guide import Guide
+from ._hints import Hints
+from ._hypotheses import Contest, Trial
 from ._markers import Markers
-from ._measure import middle
 from ._model import ASSUMED
 from ._muscle import is_like_muscle
-from ._runs import find_runs
+from ._runs import find_runs, middle
 from ._scans import Found, build
 
 _BLOCK = 0.05  # seconds
@@ -95,10 +95,14 @@ class Search:
         if filters is None:
             return
         band = flatten(self.guide, filters, seed)
-        trial = choose(
-            band, seed.start, self.markers, self.hints, self.guide.missing[seed][:: band.step]
-        )
-        if trial is not None and (trial.candidate.trusted or not lines.are_slow(self.guide)):
+        contest = Contest(band, seed.start, self.guide.missing[seed][:: band.step])
+        seconds = scipy.ndimage.maximum_filter1d(self.power, round(1 / _BLOCK))
+        own = np.median(seconds[seed.start // self.block : seed.stop // self.block])
+        is_steady = own < _DYNAMIC_RANGE * seconds.min()
+        trial = contest.winner(self.markers, self.hints, is_steady)
+        if trial is not None and (
+            trial.hypothesis.trusted and not is_steady or not lines.are_slow(self.guide)
+        ):
             self.fragments.append(
                 slice(
                     seed.start + 2 * self.block, min(seed.stop - 2 * self.block, self.guide.n_times)
@@ -108,22 +112,18 @@ class Search:
 
     def _follow(self, band: Band, trial: Trial) -> None:
         """Find every scan of the sequence, in all that is still open."""
-        candidate, step = trial.candidate, band.step
+        candidate, step = trial.hypothesis, band.step
         missing = self.guide.missing[::step].copy()
         for start, stop in self.holes // step:
             missing[start:stop] = False
         for other in self.found:
             band.x[:, int(other.start) // step : int(other.stop) // step] = 0
-        marks = None
-        if candidate.marks is not None:
-            marks = marks_of(candidate.markers, band) if candidate.markers else burst_marks(band)
+        marks = candidate.marks(band)
         period, joins = trial.run.period, self.hints.boundaries / step
-        runs = find_runs(band, trial.waveform, period, marks, missing, joins)
+        runs = find_runs(band, trial.template, period, marks, candidate.gated, missing, joins)
         cuts = np.r_[0, self.guide.n_times, self.hints.boundaries, self.holes.ravel()] / step
         sent = marks if candidate.markers else None
-        trimmed = [
-            without_unlike_ends(band, run, trial.waveform, trial.unlikeness, sent) for run in runs
-        ]
+        trimmed = [without_unlike_ends(band, run, trial.template, sent) for run in runs]
         runs = [run for run in trimmed if run]
         marked, spacing = candidate.markers is not None, self.hints.spacing(band)
         for run, ends in zip(runs, find_ends(band, runs, cuts), strict=True):

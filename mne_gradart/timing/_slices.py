@@ -10,10 +10,10 @@ import scipy
 from .._core import Array
 from .._signal import TINY, aligned_epochs, without_aliases
 from ._band import Band
+from ._hints import SHORTEST_SLICE
 from ._match import chain, periods, refine, typical_window
-from ._measure import PRICE, REFUTED
 
-SHORTEST_SLICE, LONGEST_SLICE = 0.018, 0.3  # seconds
+PRICE, _GIVEN = 0.04, -1.1
 _N_CANDIDATES = 8
 _WHOLE = 0.15  # slices by which the pauses within a group may lengthen it
 _LEAST_ALIKE = 0.35  # against the best lag: aliasing can make neighbours so unlike
@@ -42,13 +42,16 @@ def find_slices(mean: Band, volume: float, begin: float, hinted: float | None) -
     counts = np.maximum(best / lags, lags / best)
     fits = (np.abs(counts - np.round(counts)) < _WHOLE) & (likeness > _LEAST_ALIKE * likeness[0])
     lags = np.sort(lags[fits | (lags == best)])[:_N_CANDIDATES]
-    tried = [(*_best_cut(mean, lag, begin), lag) for lag in lags]
-    cost, onsets, period = min(tried, key=itemgetter(0))
-    for other, other_onsets, lag in tried:
-        if hinted and abs(lag / hinted - 1) < 0.1 and other < cost + REFUTED:
-            onsets, period = other_onsets, lag
-    is_split = len(onsets) > 1 and cost < np.log(_MAY_DIFFER) + _SIZE_PRICE * np.log(volume)
-    return refine(mean, onsets, period)[0] if is_split else None
+    least, onsets, period = _price(volume), np.empty(0), 0.0
+    for lag in lags:
+        prior = _price(lag) + _GIVEN * bool(hinted and abs(lag / hinted - 1) < 0.1)
+        if prior < least and (tried := _best_cut(mean, lag, begin))[0] + prior < least:
+            least, onsets, period = tried[0] + prior, tried[1], lag
+    return refine(mean, onsets, period)[0] if onsets.size else None
+
+
+def _price(length: float) -> float:
+    return float(_SIZE_PRICE * np.log(length))
 
 
 def _best_cut(mean: Band, period: float, begin: float) -> tuple[float, Array]:
@@ -66,13 +69,20 @@ def _best_cut(mean: Band, period: float, begin: float) -> tuple[float, Array]:
         onsets = chain(seen, seen.x[:, start + dip : start + dip + length], period)
         if len(onsets) > 1:
             onsets = chain(seen, aligned_epochs(seen.x, onsets, length).mean(axis=0), period)
-        cost = _cost(both, onsets, length) if len(onsets) > 1 else np.inf
+        cost = (
+            min(
+                _cost(both, onsets, length),
+                _cost(mean.envelope, onsets, length) + 0.2,
+            )
+            if len(onsets) > 1
+            else np.inf
+        )
         return cost + PRICE * min(loudness[dip], 1), onsets, dip
 
     dips = np.r_[dips[np.argsort(loudness[dips])[:_N_CUTS]], int((begin - start) % period) % length]
     best = min((attempt(dip, both) for dip in dips), key=itemgetter(0))
     # Under strong aliasing, the slices have little but their envelope in common.
-    by_envelope = attempt(best[2], Band(both.x[-1:], both.step, both.rate))
+    by_envelope = attempt(best[2], mean.envelope)
     return min(best, by_envelope, key=itemgetter(0))[:2]
 
 
@@ -87,7 +97,7 @@ def _cost(mean: Band, onsets: Array, length: int) -> float:
     left = (errors + _LEFT_OUT * mean.power[outside].sum()) / (mean.power.sum() + TINY)
     steps = np.diff(onsets)
     uneven = min(np.quantile(np.abs(steps / np.median(steps) - 1), 0.75, method="lower"), 0.5)
-    return float(np.log(left + _MAY_DIFFER) + _SIZE_PRICE * np.log(length * (1 + _UNEVEN * uneven)))
+    return float(np.log(1 + left / _MAY_DIFFER) + _price(1 + _UNEVEN * uneven))
 
 
 def same_interval(band: Band) -> float:
