@@ -22,8 +22,39 @@ AMPLIFIERS = [(5000, 250), (2500, 250), (2048, 550), (1000, 300), (1000, 700), (
 ACCIDENTS = ("late start", "early stop", "lost samples", "pause", "hum", "muscle", "no scan")
 CYCLES = {"asl": 2, "cycled": 3, "interleaved": 5}
 
+
+def always(value):
+    return lambda *_: value
+
+
+def no_breaks(band, onsets, *_):
+    return np.zeros(len(onsets) - 1, bool)
+
+
 # What stands in for each, by its place in mne_gradart.timing.
-RULES = {}
+RULES = {
+    "The priors of markers and TR": {"_hypotheses._MARKERS": 0.5, "_hypotheses._GIVEN": 0.5},
+    "The prior against a cycle": {"_hypotheses._CYCLE": 0.0},
+    "The doubt about a rare period": {"_hypotheses._RARE": 0.0},
+    "Predicting aliases": {"_score._beside_aliases": always(1.0)},
+    "Allowing for further aliases": {"_score._ALIASED": 3e-4},
+    "Leaving out the mains": {"_mains.Mains.without": lambda mains: mains.band},
+    "The hum of the mains is no scan": {"_mains.Mains.are_most": always(False)},
+    "A slow machine is no scan": {"_band.Lines.are_slow": always(False)},
+    "Nor is a heart, or noise": {"_hypotheses.Contest._is_a_scanner": always(True)},
+    "Timing by the envelope": {"_match._ALIASED": np.inf, "_slices._BY_ENVELOPE": np.inf},
+    "The prior for even slices": {"_slices._UNEVEN": 0},
+    "Faint differences of the slices": {"_pattern._recurrence": lambda *given: 0.0 * given[-1]},
+    "Quiet volumes in a gap": {"_pattern._hides_slices": always(False)},
+    "Pauses of whole volumes": {"_runs._pauses": no_breaks},
+    "Dropping unlike outer volumes": {"_search.without_unlike_ends": lambda _, run, *__: run},
+    "The doubt about a blurred start": {"_ends._follows_on": always(False)},
+    "Slow artefact beside a scan": {"_find.slow_ends": lambda _, scan, __: (scan, [])},
+    "Other scans must repeat": {"_find.repeating": lambda _, scans: scans},
+    "Muscle is not untimed": {"_untimed._is_noise": always(False)},
+    "Nor is the heart": {"_untimed._heart": always(0.0)},
+    "Channels by themselves": {"_find._MUCH_UNTIMED": np.inf},
+}
 
 
 class Case(NamedTuple):
@@ -71,6 +102,7 @@ def draw(seed):
     raw = mne.io.RawArray(data, made.raw.info).set_annotations(mne.Annotations(marks, 0, "R128"))
     # A seam is flagged for up to a volume to each side, and so is a volume that was cut short.
     untimed = tr * (settings["n_references"] + 2 * (accident == "lost samples")) + 1
+    untimed += 1.5 * (accident == "muscle" and settings["n_references"] > 0)  # a burst may adjoin
     cycle = 1 if sequence == "cycled" and n_slices % 3 == 0 else CYCLES.get(sequence, 1)
     given = one(None, tr) if markers == "volume" else one(None, tr, tr)
     return Case(raw, given, onsets, n_slices, cycle, untimed, settings | {"accident": accident})
@@ -101,7 +133,8 @@ def befall(accident, made, tr, rng):
     elif accident == "muscle":
         band = signal.butter(2, (30, 200), "bandpass", fs=sfreq, output="sos")
         noise = signal.sosfilt(band, rng.standard_normal(data.shape))
-        is_tense = np.minimum(times, times[-1] - times) % 2 < rng.uniform(0.1, 1.5)
+        is_tense = np.searchsorted(np.cumsum(rng.uniform(0.1, 1.5, 999)), times) % 2
+        is_tense *= (np.minimum(times, times[-1] - times) < 4.5) | (rng.random() < 0.5)
         data += rng.uniform(5e-5, 3e-4) * field * noise / noise.std() * is_tense
     elif accident == "no scan":
         data, onsets = made.without_gradient.get_data(), np.empty(0)

@@ -10,8 +10,9 @@ import numpy as np
 from .._core import Array, counted
 from .._signal import aligned_epochs, nearest
 from ._guide import Guide
-from ._hints import FEWEST_VOLUMES, Hints, same_tr
+from ._hints import FEWEST_VOLUMES, SHORTEST_SLICE, Hints, same_tr
 from ._markers import Lock, Markers
+from ._match import AT_A_MARK
 from ._model import ASSUMED, Scan, Span
 from ._scans import Found
 
@@ -21,6 +22,7 @@ _LEAD_IN, _TAIL = (
 )  # seconds before and after the gradients in which filters and leads ring
 _CALIBRATION = 5.0  # seconds: a briefer sequence without markers, beside a long one, prepares it
 _AS_GOOD = 0.1  # of a slice's energy in one channel
+_GATED_STEP = 0.3  # of the TR, by which a gated volume may come early or late
 _JITTER = 0.6  # samples: rounding to a sample scatters markers by half as much
 
 
@@ -40,9 +42,10 @@ class Notes:
         """A marked volume may be too unlike the others to be timed, as a lone spin label is."""
         if lock and not lock.per_slice:
             at = scan.volume_onsets[0] - scan.tr
-            is_marked = np.abs(lock.markers.samples / sfreq - at).min() < scan.slice_period
+            reach = _GATED_STEP * scan.tr if scan.is_gated else AT_A_MARK
+            is_marked = np.abs(lock.markers.samples / sfreq - at).min() < reach
             if is_marked and any(
-                start <= at + scan.slice_period and at < stop for start, stop in untimed
+                start <= at + scan.tr / 2 and at < stop for start, stop in untimed
             ):
                 self.warn(
                     f"The volume marked at {at:.2f} s could not be timed, so the volume onsets "
@@ -161,7 +164,10 @@ def _join(before: Found, after: Found, guide: Guide, boundaries: Array, notes: N
 
 def _volumes_inside(run: Found) -> Array:
     """The numbers of the volumes that begin during the run."""
-    lead = min(run.slice_period, run.tr) / 4
+    # A volume that is one piece may hold a brief burst.
+    lead = (
+        run.slice_period if len(run.offsets) > 1 else SHORTEST_SLICE * run.band.rate * run.band.step
+    ) / 4
     # A volume whose marker was recorded counts, though the quiet instant before it was not.
     starts = run.volumes - min(run.lock.lead if run.lock and not run.lock.per_slice else 0, 0)
     return np.flatnonzero((starts > run.start - lead) & (run.volumes < run.stop - 3 * lead))

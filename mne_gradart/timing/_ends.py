@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +12,20 @@ from .._signal import TINY, aligned_epochs, nearest
 from ._band import SMEAR, Band
 from ._hints import LONGEST_SLICE
 from ._match import AT_A_MARK, Template
-from ._runs import Run
+from ._runs import Run, middle
 
 BEYOND = 2  # epochs outside a run in which its end is sought
 _N_INNER = 8  # epochs that say what to expect at an end, and how exactly
 _MOVEMENT = 0.003  # of the power, by which the artefact may have changed since those
 _FURTHER = 3.0  # times their variance, for an epoch that lies beyond them
 _COINCIDENCE = 1.0  # the prior against something else that is just as loud
-_MOST_AGAINST = 2.0  # times the most that a moment can speak for the scan
+_LEAST_GAIN = 0.3  # of a lobe's waveform that must be in the signal
 _MOMENT = 0.008  # seconds
 _ABSENT = 0.6  # of an epoch's energy: after so much that does not fit, what follows is another scan
 _RINGING = 0.025  # seconds beside a break that flattening spoils
 _JUMP = 0.0025  # seconds, of a Gaussian that passes what lies below 60 Hz
 _NEGLIGIBLE = 3e-4  # of an epoch's energy
-_ADJOINING = 0.1  # of the mean power: what is this loud beside an end is another sequence
-_ONE_LOBE = 0.03  # seconds
-_LULL = 0.03  # of the mean power
+_ADJOINING, _BEFORE = 0.1, 0.1  # of the mean power, over so many seconds before the start
 _UNLIKE = 0.02  # of a volume's power: more than a movement changes, less than a reference scan does
 
 
@@ -39,6 +36,7 @@ class Ends(NamedTuple):
     stop: float
     begins: bool
     finishes: bool
+    adjoins: bool  # something loud comes just before it, and may blur the start
 
 
 def find_ends(band: Band, runs: list[Run], cuts: Array) -> list[Ends]:
@@ -53,47 +51,54 @@ def find_ends(band: Band, runs: list[Run], cuts: Array) -> list[Ends]:
     touch = spans[1:, 0] - spans[:-1, 1] < LONGEST_SLICE * band.rate
     at_cut[1:, 0] |= touch
     at_cut[:-1, 1] |= touch
-    return [Ends(*span, *own) for span, own in zip(spans.tolist(), (~at_cut).tolist(), strict=True)]
+    return [
+        Ends(start, stop, begins, finishes, _follows_on(band, start, stop))
+        for (start, stop), (begins, finishes) in zip(
+            spans.tolist(), (~at_cut).tolist(), strict=True
+        )
+    ]
+
+
+def _follows_on(band: Band, start: float, stop: float) -> bool:
+    before = band.power[: max(int(start - _RINGING * band.rate), 0)][-round(_BEFORE * band.rate) :]
+    return bool(
+        before.size and before.mean() > _ADJOINING * band.power[int(start) : int(stop)].mean()
+    )
 
 
 def _find_end(band: Band, run: Run, direction: int, cuts: Array) -> float:
     """The likeliest place up to which the artefact is what it is in the inner epochs."""
     outwards, length = run.onsets[0, ::direction], int(run.length)
-    inner = aligned_epochs(
-        band.x, outwards[: len(outwards) - (len(outwards) > 3)][-_N_INNER:], length
-    )
+    inner = outwards[: len(outwards) - (len(outwards) > 3)]
+    # Aliases change from one epoch to the next, and the whole run shows by how much.
+    inner = aligned_epochs(band.x, middle(inner) if run.aliased else inner[-_N_INNER:], length)
     onsets = outwards[-1] + direction * np.arange(1 + BEYOND * (not run.gated)) * run.period
-    gains = for_the_scan(aligned_epochs(band.x, onsets, length), inner, round(_MOMENT * band.rate))
-    gains, places = (
-        gains[:, ::direction].ravel(),
-        (onsets[:, None] + np.arange(length)[::direction]).ravel(),
+    outer, expected = aligned_epochs(band.x, onsets, length), inner.mean(axis=0)
+    places = onsets[:, None] + np.arange(length)
+    recorded = ((places >= 0) & (places < band.n_times))[:, ::direction]
+    places, gains, shared = (
+        values[:, ::direction][recorded]
+        for values in (
+            places,
+            _for_the_scan(outer, inner, round(_MOMENT * band.rate), run.aliased),
+            np.sum((outer - _LEAST_GAIN * expected) * expected, axis=1, dtype=float),
+        )
     )
-    recorded = (places >= 0) & (places < band.n_times)
-    gains, places = gains[recorded], places[recorded]
     to_cut = np.abs(places[:, None] - cuts).min(axis=1)
-    gains[to_cut < _RINGING * band.rate] = 0
-    energy = np.sum(inner**2) / len(inner)
-    merit = np.cumsum(gains) / energy  # of going on, from the inside outwards
+    ringing, energy = round(_RINGING * band.rate), np.sum(inner**2) / len(inner)
+    merit = np.cumsum(gains * (to_cut >= ringing)) / energy  # of going on, from the inside outwards
     merit[np.logical_or.accumulate(np.maximum.accumulate(merit) - merit > _ABSENT)] = -np.inf
     # Beyond a break nothing is known, so a scan that may reach one does.
     good = (to_cut < 2) & (merit >= merit.max() - 10 * _NEGLIGIBLE)
     if good.any():
         return float(cuts[np.argmin(np.abs(cuts - places[good][-1]))])
     end = int(np.argmax(merit >= merit.max() - _NEGLIGIBLE))
-    outside = band.power[places[end + round(_RINGING * band.rate) :].astype(int)]
-    outside = outside[: round(LONGEST_SLICE / 3 * band.rate)]
-    if outside.size and outside.mean() > _ADJOINING * energy / length:
-        # The last lobe of a reference scan may be the sequence's own. A lull parts the two.
-        width = round(_ONE_LOBE * band.rate)
-        lobe = scipy.ndimage.uniform_filter1d(np.sum(inner[0] ** 2, axis=0), width) * width
-        first = int(np.argmax(merit >= merit.max() - np.quantile(lobe, 0.8) / energy))
-        rises = scipy.ndimage.maximum_filter1d(gains, round(SMEAR * band.rate) + 1)
-        lulls = np.flatnonzero(rises[first:end] < _LULL * energy / length)
-        end = first + lulls[0] if lulls.size else end
-    return float(places[end])
+    # The outermost lobe lacks its neighbour's ringing, so it need only be there.
+    merit = np.cumsum(shared[end : end + ringing]) / energy
+    return float(places[end + np.argmax(merit >= merit.max() - _NEGLIGIBLE / 2)])
 
 
-def for_the_scan(epochs: Array, inner: Array, width: int) -> Array:
+def _for_the_scan(epochs: Array, inner: Array, width: int, aliased: bool) -> Array:
     """How much each sample of the `epochs` speaks for their being like the `inner` ones.
 
     This is the log-likelihood ratio, over `width` samples, against a noise with the samples' own
@@ -110,18 +115,18 @@ def for_the_scan(epochs: Array, inner: Array, width: int) -> Array:
     beyond = np.maximum(power(epochs), noise)
     ratio = np.log(beyond / within) + power(epochs) / beyond - power(epochs - expected) / within
     ratio += _COINCIDENCE * (1 - noise / within)
-    return np.clip(ratio, -_MOST_AGAINST, 1) * np.sum(epochs**2 + expected**2, axis=-2) / 2
+    weights = np.sum(expected**2, axis=0) + ((ratio < 0) | aliased) * np.sum(epochs**2, axis=1)
+    return np.clip(ratio, -1, 1) * weights
 
 
 def without_unlike_ends(
     band: Band, run: Run, template: Template, marks: Array | None
 ) -> Run | None:
-    """Less the unmarked epochs at either end that are unlike the sequence, as reference scans are."""
+    """Less the unmarked outer epochs that are unlike the sequence, as reference scans are."""
     is_own = template.unlikeness(band, run.onsets[0]) < 2 * template.usual + _UNLIKE
     if is_own.sum() < max(len(run.numbers) / 2, 2):
         return None
     if marks is not None:
         is_own |= np.abs(nearest(marks, run.onsets[0])[1]) < AT_A_MARK * band.rate
     first, last = np.flatnonzero(is_own)[[0, -1]]
-    kept = slice(first, last + 1)
-    return replace(run, onsets=run.onsets[:, kept], numbers=run.numbers[kept] - run.numbers[first])
+    return run[first : last + 1]

@@ -27,6 +27,7 @@ from ._model import TR_LIMITS, Scan, ScannerTiming
 from ._scans import Found
 from ._search import Search
 from ._slow_ends import slow_ends
+from ._untimed import repeating, untimed
 
 _MUCH_UNTIMED = 0.1  # of what is timed
 
@@ -116,13 +117,15 @@ def find_scanner_timing(
             "samples. Check their alignment before you compare channels."
         )
     leftovers = [
-        (span.start / guide.sfreq, span.stop / guide.sfreq) for span in search.untimed(runs)
+        (span.start / guide.sfreq, span.stop / guide.sfreq) for span in untimed(search.guide, runs)
     ]
     for index, scan in enumerate(scans):
         later = [one.start for one in scans[index + 1 :]] + [raw.n_times / guide.sfreq]
         scans[index], spans = slow_ends(guide, scan, later[0])
         leftovers += [span for span in spans if _is_free(span, scans)]
-    notes.check_first_volume(scans[0], runs[0].lock, leftovers, guide.sfreq)
+    for scan, run in zip(scans, runs, strict=True):
+        if run.anchor == "start" or run is runs[0]:
+            notes.check_first_volume(scan, run.lock, leftovers, guide.sfreq)
     timing = ScannerTiming(
         scans=tuple(scans),
         sfreq=float(guide.sfreq),
@@ -153,14 +156,14 @@ def _search(guide: Guide, markers: list[Markers], hints: Hints) -> tuple[Search,
         part = guide if rows == slice(None) else replace(guide, slopes=guide.slopes[rows])
         search = Search(part, markers, replace(hints, earlier=[]))
         runs = proper_scans(search.run())
-        return search, runs and search.repeating(runs)
+        return search, runs and repeating(part, runs)
 
     def seconds(runs: list[Found]) -> int:
         return round(sum(run.stop - run.start for run in runs) / guide.sfreq)
 
     search, runs = by(slice(None))
-    untimed = search.untimed(runs) if runs else search.fragments
-    lost = sum(span.stop - span.start for span in untimed) / guide.sfreq
+    spans = untimed(guide, runs) if runs else search.fragments
+    lost = sum(span.stop - span.start for span in spans) / guide.sfreq
     if len(guide.slopes) > 1 and lost > max(_MUCH_UNTIMED * seconds(runs), 1):
         alone = [by(slice(row, row + 1)) for row in range(len(guide.slopes))]
         # Scans are fitted apart, so the channel that shows the break serves the others too.

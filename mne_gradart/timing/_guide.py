@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import mne
 import numpy as np
@@ -14,7 +15,9 @@ _WILDEST_SLOPE = 1e5  # times the usual slope
 _SHORTEST_DROPOUT = 0.05  # seconds
 _MOST_DROPOUTS = 4
 _READ_SAMPLES = 2**13  # MNE converts all channels of a block, picked or not
-_BLOCK = 0.008  # seconds: shorter than a readout
+BLOCK = 0.05  # seconds over which the loudness is taken
+_LONGEST_HOLE = 2.0  # seconds of missing samples across which a scan is followed
+_FLICKER = 0.008  # seconds: shorter than a readout
 _SMOOTH = 0.2  # of the other channels' flicker
 _CONTRAST_ROOT = 4
 _FAR_LOUDER = 300.0  # times the median channel: no lead's loop is so much larger
@@ -34,6 +37,21 @@ class Guide:
     @property
     def n_times(self) -> int:
         return int(self.slopes.shape[1])
+
+    @property
+    def block(self) -> int:
+        return max(round(BLOCK * self.sfreq), 1)
+
+    @cached_property
+    def power(self) -> Array:
+        """Of each block, in the median channel."""
+        starts = np.arange(0, self.n_times, self.block)
+        return np.median([np.add.reduceat(row**2, starts) for row in self.slopes], axis=0)
+
+    @cached_property
+    def long_holes(self) -> Array:
+        holes = true_runs(self.missing)
+        return holes[np.diff(holes)[:, 0] > _LONGEST_HOLE * self.sfreq]
 
 
 def read_guide(raw: mne.io.BaseRaw) -> Guide:
@@ -104,7 +122,7 @@ def _measure(data: Array, sfreq: float) -> tuple[Array, Array]:
     slopes: Array = np.zeros(data.shape, np.float32)
     np.abs(np.subtract(data[:, 1:], data[:, :-1], out=slopes[:, 1:]), out=slopes[:, 1:])
     envelope = np.add.reduceat(
-        slopes, np.arange(0, slopes.shape[1], max(round(_BLOCK * sfreq), 2)), 1
+        slopes, np.arange(0, slopes.shape[1], max(round(_FLICKER * sfreq), 2)), 1
     )
     flicker = np.abs(np.diff(envelope)).sum(axis=1) / envelope.sum(axis=1)
     steeper = np.sort(slopes)[:, round(0.95 * (slopes.shape[1] - 1))]

@@ -11,6 +11,7 @@ from ._band import Band
 
 SHORTEST_SLICE, LONGEST_SLICE = 0.018, 0.3  # seconds
 FEWEST_VOLUMES = 3  # with two, half of the EEG would go with the artefact
+LEAD = 0.02  # seconds before a mark at which an epoch is cut: the fat saturation may precede it
 SAME_TR = 2e-3  # relative: a TR that was rounded to a millisecond, and a drifting clock
 _GATED_TR = 0.15  # relative: a gated scan's TR is only nominal
 

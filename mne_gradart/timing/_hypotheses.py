@@ -11,7 +11,7 @@ import scipy
 from .._core import Array, true_runs
 from .._signal import Epochs, aligned_epochs, nearest, without_aliases
 from ._band import Band
-from ._hints import FEWEST_VOLUMES, LONGEST_SLICE, SAME_TR, SHORTEST_SLICE, Hints
+from ._hints import FEWEST_VOLUMES, LEAD, LONGEST_SLICE, SAME_TR, SHORTEST_SLICE, Hints
 from ._mains import Mains
 from ._markers import Markers
 from ._match import Template, chain, periods, typical_window
@@ -27,8 +27,11 @@ _MARKERS = -2.4  # that have a scanner's name
 _GIVEN = -1.8
 _GUESS = 0.5  # other markers, an earlier scan, or the count of the given slice times
 _STAND_IN = 1.0  # any group of slices
-_CYCLE = 0.5  # for a cycle of volumes that is e times as long
-_ALIKE_ENOUGH = -0.5
+_CYCLE = 0.4  # for a cycle of volumes that is e times as long
+_ALIKE_ENOUGH = (
+    -0.5
+)  # the score of the volumes against each other that earns a hint its whole prior
+_RARE = FEWEST_VOLUMES - 0.2  # repeats: with fewer, two scans could pass for two volumes
 _PRICE = 0.04  # of a period e times as long: about the scatter of a score by chance
 
 _LONGEST_CYCLE = 12  # volumes
@@ -36,7 +39,6 @@ _N_PERIODS = 6  # of the signal's own that are tried, beside the best one's frac
 _JITTER = 0.002  # seconds by which the mean step of markers may be off
 _FEWEST_EVEN = 4  # steps that are equal to a fraction of a millisecond
 _MOST_UNEXPLAINED = 0.6  # of the power, beyond which nothing repeats
-_LEAD = 0.02  # seconds before a mark at which an epoch is cut: the fat saturation may precede it
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,7 @@ class Hypothesis:
     def marks(self, band: Band, first: float = 0) -> Array | None:
         """Where its epochs begin in a band that begins at the recording's sample `first`."""
         if self.markers:
-            return (self.markers.samples - first) / band.step - _LEAD * band.rate
+            return (self.markers.samples - first) / band.step - LEAD * band.rate
         return _burst_marks(band) if self.gated else None
 
 
@@ -96,19 +98,21 @@ class Contest:
             return None
         for hint in self._hinted(markers, hints):
             self._enter(hint)
-        if self.mains.are_most() and (
-            is_steady or not any(x.trusted and x.markers for x in self.scores)
-        ):
+        is_marked = any(one.trusted and one.markers for one in self.scores)
+        if self.mains.are_most() and (is_steady or not is_marked):
             return None
-        own = min(self._own_periods(), key=self._score, default=None)
-        # Its slices take time to find, and can improve its score only a little.
-        if own and self._score(own) < min(self.scores.values(), default=np.inf) + _GUESS:
-            for volume in self._by_its_slices(own, hints):
+        own = self._own_periods() if self._may_win(self.cells.perfect) else []
+        # The slices take time to find, and can improve their period's score only a little.
+        if own and self._may_win(self._score(best := min(own, key=self._score)) - _GUESS):
+            for volume in self._by_its_slices(best, hints):
                 self._enter(volume)
         for best in sorted(self.scores, key=self.scores.__getitem__):
             if trial := self._follow(best):
                 return trial if self._is_a_scanner(trial, hints) else None
         return None
+
+    def _may_win(self, total: float) -> bool:
+        return total < min(self.scores.values(), default=np.inf)
 
     def _score(self, one: Hypothesis, cells: tuple[Array, Array] | None = None) -> float:
         """The signal's score under this hypothesis, with its prior."""
@@ -117,9 +121,14 @@ class Contest:
         if one.trusted:  # as far as its volumes are alike, as the parts of a wrong TR are not
             volumes = self.cells.after(one.period / one.cycle) if one.cycle > 1 else cells
             prior *= min(score(*volumes, ALIKE) / _ALIKE_ENOUGH, 1)
-        if (FEWEST_VOLUMES - 0.2) * one.period > self.band.n_times:
+        if _RARE * one.period > self.band.n_times:
             fit /= 2
-        return fit + prior + _CYCLE * np.log(one.cycle) + _PRICE * np.log(one.period)
+        return (
+            fit
+            + prior
+            + _CYCLE * np.log(one.cycle)
+            + _PRICE * np.log(one.period / self.band.rate / LONGEST_SLICE)
+        )
 
     def _enter(self, volume: Hypothesis) -> None:
         """Score it with each cycle at which the signal resembles itself."""
@@ -132,7 +141,10 @@ class Contest:
             longest = np.clip(self.band.n_times / tr / FEWEST_VOLUMES, 1, _LONGEST_CYCLE)
             for cycle in range(1, int(longest) + 1):
                 one = replace(volume, period=cycle * tr, cycle=cycle)
-                self.scores[one] = self._score(one)
+                if cycle == 1 or self._may_win(
+                    self.cells.perfect + one.prior + _CYCLE * np.log(cycle)
+                ):
+                    self.scores[one] = self._score(one)
 
     def _by_the_last(self, run: Run) -> Array:
         """The signal with each epoch of the run replaced by the one before it."""
@@ -181,7 +193,7 @@ class Contest:
     def _marks(self, one: Hypothesis) -> Array:
         marks = one.marks(self.band, self.first)
         marks = np.empty(0) if marks is None else marks
-        return marks[(marks > -_LEAD * self.band.rate) & (marks < self.band.n_times)]
+        return marks[(marks > -LEAD * self.band.rate) & (marks < self.band.n_times)]
 
     def _own_periods(self) -> list[Hypothesis]:
         long = self.lags >= LONGEST_SLICE * self.band.rate
@@ -203,22 +215,12 @@ class Contest:
             return
         volume, clarity = volume_by_slices(self.band, trial.run, slices)
         if clarity > CHANCE:
-            yield Hypothesis(
-                volume,
-                sure=clarity > SURE and not (np.isinf(clarity) and self._has_alike_parts(volume)),
-            )
+            yield Hypothesis(volume, sure=clarity > SURE)
         else:
             yield Hypothesis(volume, ASSUMED, _STAND_IN)
             if count := len(hints.excitations):
                 yield Hypothesis(count * own.period / len(slices), "the given slice times", _GUESS)
         yield replace(own, prior=_STAND_IN + _CYCLE, sure=False)
-
-    def _has_alike_parts(self, period: float) -> bool:
-        """Whether it may be a cycle of volumes, some of which are too quiet to show their gaps."""
-        parts = period / np.arange(2, _LONGEST_CYCLE + 1)
-        recurs = np.abs(parts[:, None] - self.lags).min(axis=1) < same_interval(self.band) / 4
-        parts = parts[recurs & (parts > LONGEST_SLICE * self.band.rate)]
-        return any(score(*self.cells.after(part), ALIKE) < _ALIKE_ENOUGH for part in parts)
 
     def _follow(self, one: Hypothesis) -> Trial | None:
         key = one.period, one.markers, one.gated
@@ -270,4 +272,4 @@ def _burst_marks(band: Band) -> Array:
     """Where the artefact sets in after a silence longer than a slice."""
     power = scipy.ndimage.uniform_filter1d(band.power, max(round(0.004 * band.rate), 1))
     bursts = true_runs(power > 0.1 * np.quantile(power, 0.98), round(LONGEST_SLICE / 2 * band.rate))
-    return bursts[:, 0] - _LEAD * band.rate
+    return bursts[:, 0] - LEAD * band.rate

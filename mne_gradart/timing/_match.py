@@ -18,7 +18,9 @@ AT_A_MARK = 0.015  # seconds: trigger lines and USB boxes jitter by several mill
 _BREAK = 0.3  # what falling out of step costs a chain, against 1 for a perfect match or a mark
 _CLOSEST = 0.9  # of the waveform's length: matches do not overlap, but for an uneven slice
 _ALIASED = 0.3  # of the mean epoch's power
-_UPSAMPLING = 8
+_TAPS, _FINE = np.arange(-8, 9), np.linspace(-1, 1, 17)  # samples beside a peak, and between them
+_APART = _TAPS[:, None] - _FINE
+_KERNEL = np.sinc(_APART) * np.cos(np.pi / 2 * np.clip(_APART / 8, -1, 1)) ** 2
 
 
 class Template(NamedTuple):
@@ -104,15 +106,12 @@ def _matches(band: Band, waveform: Array) -> tuple[Array, Array]:
     products = products[: band.n_times + 2 * margin - length + 1]
     distance = max(_NEARBY * band.rate, 1)
     peaks = scipy.signal.find_peaks(products, _LEAST_FIT * size, distance=distance)[0]
-    taps, fine = np.arange(-8, 9), np.linspace(-1, 1, 2 * _UPSAMPLING + 1)
-    apart = taps[:, None] - fine
-    kernel = np.sinc(apart) * np.cos(np.pi / 2 * np.clip(apart / 8, -1, 1)) ** 2
-    curves = products[np.clip(peaks[:, None] + taps, 0, products.size - 1)] @ kernel
+    curves = products[np.clip(peaks[:, None] + _TAPS, 0, products.size - 1)] @ _KERNEL
     sums = np.cumsum(np.r_[0, np.pad(band.power, margin)], dtype=float)
     energy = np.maximum(sums[peaks + length] - sums[peaks], size)
     fits = (2 * curves.max(axis=1, initial=0) - size) / energy
     kept = fits > _LEAST_FIT
-    return (peaks - margin + fine[curves.argmax(axis=1)])[kept], fits[kept]
+    return (peaks - margin + _FINE[curves.argmax(axis=1)])[kept], fits[kept]
 
 
 def refine(band: Band, onsets: Array, length: float) -> Array:

@@ -9,11 +9,12 @@ from .._core import Array
 from .._signal import TINY, aligned_epochs, without_aliases
 from ._band import Band
 from ._hints import LONGEST_SLICE
-from ._runs import Run
+from ._runs import Run, middle
 from ._slices import same_interval
 
 CHANCE, SURE = 6, 8  # deviations by which a pattern among slices recurs
 _FAINT = 4
+_QUIET = 0.01  # of the mean power: a gap with less is silent
 _ASSUMED_TR = 1.0  # seconds
 _MOST_SLICES = 256  # in a volume
 _N_WAYS = 4  # principal components in which a faint pattern is sought
@@ -36,19 +37,39 @@ def volume_by_slices(band: Band, run: Run, slices: Array) -> tuple[float, float]
     )
     span = run.period * unit / len(slices)
     if span >= LONGEST_SLICE * band.rate:
-        return span, np.inf
-    groups = run.divided(len(slices) // unit)
-    onsets = groups.all_onsets[: -len(slices) // unit] + slices[0]
-    counts = np.arange(2, min(_MOST_SLICES // unit, len(onsets) // 2) + 1)
+        return span, SURE if _hides_slices(band, run, slices, intervals) else np.inf
+    onsets = run.divided(len(slices) // unit).all_onsets[: -len(slices) // unit] + slices[0]
+    return _by_differences(band, onsets, span, _MOST_SLICES // unit)
+
+
+def _hides_slices(band: Band, run: Run, slices: Array, intervals: Array) -> bool:
+    """Whether the gap repeats at the slices' pace, as volumes without a readout do."""
+    pace, last = float(np.median(intervals)), np.argmax(intervals)
+    if intervals[last] < LONGEST_SLICE * band.rate + 2 * pace:
+        return False
+    starts, length = middle(run.all_onsets) + slices[last] + pace, int(intervals[last] - 2 * pace)
+    early, late = (aligned_epochs(band.x, starts + lag, length).mean(axis=0) for lag in (0, pace))
+    return bool(2 * np.sum(early * late) > np.sum(late**2) + _QUIET * length * band.power.mean())
+
+
+def _by_differences(band: Band, onsets: Array, span: float, most: int) -> tuple[float, float]:
+    """The same for groups of slices that follow each other evenly, `span` apart."""
+    counts = np.arange(2, min(most, len(onsets) // 2) + 1)
     found = _recurrence(band, onsets, span, counts) if counts.size else counts
-    found = found * (counts * span > LONGEST_SLICE * band.rate)
-    if (clear := found > CHANCE).any():
+    is_long = counts * span > LONGEST_SLICE * band.rate
+    if np.any(found > CHANCE) and not is_long[np.argmax(found)]:
+        # What recurs so soon is a spoiler's cycle, which may or may not end with the volume.
+        group = int(counts[np.argmax(found)])
+        volume, clarity = _by_differences(band, onsets[::group], span * group, most // group)
+        return volume, min(clarity, SURE)
+    if (clear := is_long & (found > CHANCE)).any():
         # Slices a volume apart are as alike as any; the groups within a volume are less so.
         alike, doubt = found * np.sqrt(counts) * clear, np.sqrt(counts)
         best = np.argmax(alike >= np.max((alike - doubt)[clear]))
         return counts[best] * span, found[best]
     # Any group may stand in for a volume, and one that follows a faint pattern is fitted best.
-    count = counts[np.argmax(found)] if np.any(found > _FAINT) else _ASSUMED_TR * band.rate / span
+    faint = found * is_long
+    count = counts[np.argmax(faint)] if np.any(faint > _FAINT) else _ASSUMED_TR * band.rate / span
     return max(round(count), 1) * span, 0.0
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +20,7 @@ _LEAST_SLIP = 6e-5  # seconds by which a movement can seem to delay a volume
 _SILENT = 0.02  # of the artefact's usual power
 _LONE_CHANNEL_DOUBT = 2e-5  # seconds by which a movement can seem to delay one channel
 _ALIAS_DOUBT = 0.015  # samples of the recording by which aliases can seem to delay all channels
+_ENVELOPE_DOUBT = 0.2  # samples by which they can seem to delay the envelope
 _MOST_EPOCHS = 48  # more add time, and little else
 _NEGLIGIBLE = 5e-7  # seconds: a delay that leaves a microvolt
 
@@ -32,6 +33,7 @@ class Run:
     numbers: Array  # of the epochs, those that a movement or a hole hid counted too
     length: float  # of what they have in common
     gated: bool
+    aliased: bool = False  # so that the envelope timed it
 
     @property
     def period(self) -> float:
@@ -46,6 +48,10 @@ class Run:
         """Those of the hidden epochs too."""
         return np.interp(np.arange(self.numbers[-1] + 1), self.numbers, self.onsets[0])
 
+    def __getitem__(self, part: slice) -> Run:
+        numbers = self.numbers[part]
+        return replace(self, onsets=self.onsets[:, part], numbers=numbers - numbers[0])
+
     def divided(self, count: int) -> Run:
         """Each epoch as `count` equal ones."""
         parts = np.arange(count)
@@ -53,7 +59,7 @@ class Run:
             len(self.onsets), -1
         )
         numbers = (count * self.numbers[:, None] + parts).ravel()
-        return Run(onsets, numbers, self.length / count, self.gated)
+        return replace(self, onsets=onsets, numbers=numbers, length=self.length / count)
 
 
 def middle(onsets: Array) -> Array:
@@ -90,7 +96,8 @@ def find_runs(
     runs = []
     for first, last in true_runs(~breaks):
         numbers = np.r_[0, np.cumsum(counts[first:last])].astype(int)
-        runs += _split(Run(measured[:, first : last + 1], numbers, length, bool(gated)), joins)
+        run = Run(measured[:, first : last + 1], numbers, length, bool(gated), template.is_aliased)
+        runs += _split(run, joins)
     return runs
 
 
@@ -122,10 +129,7 @@ def _split(run: Run, joins: Array) -> list[Run]:
         if min(index - cuts[-1], len(run.numbers) - index) >= 3:
             cuts.append(index)
     parts = [slice(*pair) for pair in pairwise([*cuts, len(run.numbers)])]
-    return [
-        Run(run.onsets[:, part], run.numbers[part] - run.numbers[part][0], run.length, run.gated)
-        for part in parts
-    ]
+    return [run[part] for part in parts]
 
 
 def clock_path(run: Run, band: Band) -> tuple[Array, bool]:
@@ -149,12 +153,12 @@ def clock_path(run: Run, band: Band) -> tuple[Array, bool]:
     chosen = next(
         number
         for number, model in enumerate(models)
-        if not any(_agreed(finer - model, band) for finer in models[number + 1 :])
+        if not any(_agreed(finer - model, band, run.aliased) for finer in models[number + 1 :])
     )
     return synchronised + models[chosen][0], chosen <= 1
 
 
-def _agreed(gains: Array, band: Band) -> bool:
+def _agreed(gains: Array, band: Band, is_aliased: bool) -> bool:
     """Whether the channels (rows 1 on) show the same departure as their blend (row 0)."""
     common = float(np.sqrt(np.mean(gains[0] ** 2)))
     # A slope is a clock's doing, however small.
@@ -162,7 +166,9 @@ def _agreed(gains: Array, band: Band) -> bool:
         np.diff(gains[0], 2), 0, atol=1e-9
     )
     if len(gains) == 2:
-        return bool(is_slope or common > _LONE_CHANNEL_DOUBT * band.rate)
+        return bool(
+            is_slope or common > _LONE_CHANNEL_DOUBT * band.rate + _ENVELOPE_DOUBT * is_aliased
+        )
     doubt = np.sqrt(np.median(np.mean((gains[1:] - gains[0]) ** 2, axis=1)))
     is_large = is_slope or common > _ALIAS_DOUBT / band.step
     return bool(is_large and common > max(3 * doubt, _NEGLIGIBLE * band.rate))

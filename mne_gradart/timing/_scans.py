@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -11,9 +12,23 @@ from .._core import Array
 from .._signal import aligned_epochs
 from ._band import SMEAR, Band
 from ._ends import BEYOND, Ends
+from ._hints import LEAD, SHORTEST_SLICE
 from ._markers import Lock, Markers, lock_markers
 from ._runs import Run, clock_path, middle
 from ._slices import find_slices, regular_offsets, same_interval
+
+# What speaks for a slice being the volume's first. A start that another sequence blurs may be
+# off by a slice or two, so its vote falls by only 1 with each.
+_START, _MARKER, _GAP, _END = 3.0, 1.7, 1.5, 0.1
+
+
+class _Places(NamedTuple):
+    """Where volumes are known to begin, in samples from an epoch's onset."""
+
+    begin: float | None  # the scan's
+    is_exact: bool
+    marker: float | None
+    end: float | None
 
 
 @dataclass(eq=False)
@@ -39,33 +54,23 @@ class Found:
         return float(np.quantile(np.diff(self.offsets, append=self.tr), 0.5, method="lower"))
 
 
-def slices_of(band: Band, run: Run, origin: float | None, hinted: float | None) -> Array | None:
-    """The slices of one epoch, from its onset or, if a volume begins there, from `origin` on."""
-    period, smear = run.period, SMEAR * band.rate
+def slices_of(band: Band, run: Run, begin: float | None, hinted: float | None) -> Array | None:
+    """One volume's slices, from the epochs' onset. One of them may `begin` at that place."""
+    period, smear, margin = run.period, SMEAR * band.rate, round(0.05 * band.rate)
+    # Two volumes hold every slice whole, wherever the epochs begin.
+    first, length = (begin or 0) - smear, run.length + smear if run.gated else 2 * period
     onsets = middle(run.all_onsets)
-    length = run.length if run.gated else period * (2 if origin is None else 1)
-    first = (origin or 0) - smear
     whole = onsets[onsets + first + length < run.onsets[0, -1] + period]
-    rows = aligned_epochs(
-        band.x, (whole if whole.size else onsets[:1]) + first, int(length + smear)
-    )
-    margin = round(0.05 * band.rate)
-    mean = np.pad(rows.mean(axis=0), ((0, 0), (margin, margin)))
-    found = find_slices(Band(mean, band.step, band.rate), period, margin, hinted)
+    rows = aligned_epochs(band.x, (whole if whole.size else onsets[:1]) + first, int(length))
+    mean = Band(np.pad(rows.mean(axis=0), ((0, 0), (margin, margin))), band.step, band.rate)
+    found = find_slices(mean, period, None if begin is None else margin, hinted)
     if found is None:
         return None
     found = found + first - margin
     spacing = np.median(np.diff(found))
-    if origin is None:  # from those that the mean holds whole
-        skipped = found[0] + spacing / 2 if len(found) > 2 else found[0] - spacing / 2
-        found = found[found > skipped]
-    turn = found[found < found[0] + period - spacing / 2]
-    if origin is not None and 1 < len(turn) < len(found):
-        # The first slice was found twice, cut off at either end. The more regular one is true.
-        turn[0] = min(
-            turn[0], found[len(turn)] - period, key=lambda at: abs(turn[1] - at - spacing)
-        )
-    return turn
+    if not run.gated and len(found) > 2:
+        found = found[1:]
+    return found[found < found[0] + period - spacing / 2]
 
 
 def build(
@@ -80,32 +85,26 @@ def build(
     """Each epoch holds `cycle` volumes, and begins at a marker if `marked`."""
     path, steady = clock_path(run, band)
     period = run.period if run.gated else float(np.polyfit(np.arange(len(path)), path, 1)[0])
-    start, stop, begins, finishes = ends
+    start, stop, begins, finishes, adjoins = ends
     period, run = period / cycle, run.divided(cycle)
     path = (path[:, None] + period * np.arange(cycle)).ravel()
-    origin = start - path[0] if begins or run.gated else None
-    anchor = "start" if begins else None
-    slices = slices_of(
-        band, run, origin if origin is None or run.gated else origin % period, hinted
+    begin = start - path[0] if begins or run.gated else None
+    places = _Places(
+        begin,
+        begin is not None and (run.gated or not adjoins),
+        LEAD * band.rate if marked else None,
+        stop - path[-1] if finishes else None,
     )
-    if slices is None:
-        slices = np.array([_quietest(band, run) if origin is None else origin - SMEAR * band.rate])
-    elif origin is not None and not run.gated:
-        slices = slices - origin % period + origin
-    if origin is None:
-        slices, anchor = _from_first(
-            slices, period, band, marked, stop - path[-1] if finishes else None
-        )
-    slices = regular_offsets(slices, period, band)
-    spacing = np.median(np.diff(slices)) if len(slices) > 1 else period
-    if origin is not None:  # any earlier quiet instant would put the start into the silence
-        slices = slices + max(origin - SMEAR * band.rate - slices[0], 0)
-    # A navigator or a label may come before the slices.
-    origin = (
-        slices[0]
-        if origin is None or slices[0] - origin < min(spacing / 8, SMEAR * band.rate)
-        else origin - SMEAR * band.rate
-    )
+    slices, anchor = _volume_of_slices(band, run, period, places, hinted)
+    anchor = ("start" if begins else None) if run.gated else anchor
+    spacing = np.median(np.diff(slices)) if len(slices) > 1 else SHORTEST_SLICE * band.rate
+    origin, smear = slices[0], SMEAR * band.rate
+    if begin is not None and places.is_exact:
+        early, gap = slices[0] - begin, period - np.ptp(slices) - spacing
+        if -spacing < early < -smear:  # an earlier quiet instant lies in the silence
+            slices, origin = slices - early - smear, begin - smear
+        elif min(spacing / 8, smear) < early < gap + 2 * smear:  # a navigator or a label
+            origin = begin - smear
     volumes = _volumes(path, origin, period, cycle, stretched=not steady and not run.gated)
     step = band.step
     offsets = (slices - origin) * step
@@ -120,7 +119,7 @@ def build(
             offsets, span = (slices - origin) * step, (start * step, stop * step)
             lock = lock_markers([lock.markers], volumes * step, offsets, span, anchor)
     if begins:
-        start = float(volumes[np.argmin(np.abs(volumes - start))])
+        start = float(volumes[np.argmin(np.abs(volumes - path[0] - origin))])
     return Found(
         volumes=volumes * step,
         offsets=offsets,
@@ -165,21 +164,47 @@ def _quietest(band: Band, run: Run) -> float:
     )
 
 
-def _from_first(
-    slices: Array, period: float, band: Band, marked: bool, stop: float | None
+def _volume_of_slices(
+    band: Band, run: Run, period: float, places: _Places, hinted: float | None
 ) -> tuple[Array, str | None]:
-    """Begin the slices with a volume's first, in a scan whose own start was not recorded."""
-    intervals = np.diff(slices, append=slices[0] + period)
-    oddness = np.abs(intervals - np.quantile(intervals, 0.5, method="lower"))
-    runner_up = np.sort(oddness)[-2] if len(slices) > 1 else -np.inf
-    half, anchor = intervals.min() / 2, None
-    if marked:  # the first after the marker: a label may lie between them
-        first, anchor = int(np.argmin((slices + half) % period)), "markers"
-    elif oddness.max() > 2 * runner_up + same_interval(band):
-        first, anchor = (int(np.argmax(oddness)) + 1) % len(slices), "gap"
-    elif stop is not None:
-        first, anchor = int(np.argmin((slices - stop + half) % period)), "end"
-    else:
-        first = 0
+    """A volume's slices from its first on, and what shows which one that is."""
+    cut = places.begin if places.is_exact else None
+    slices = slices_of(band, run, cut if cut is None or run.gated else cut % period, hinted)
+    if slices is None:
+        place = places.marker if places.begin is None else places.begin
+        slices = np.array([_quietest(band, run) if place is None else place - SMEAR * band.rate])
+    anchor = None
+    if not run.gated:
+        slices, anchor = _from_first(slices, period, band, places)
+    return regular_offsets(slices, period, band), anchor
+
+
+def _from_first(
+    slices: Array, period: float, band: Band, places: _Places
+) -> tuple[Array, str | None]:
+    """Begin with the slice for which the most speaks."""
+    intervals = np.diff(slices, prepend=slices[-1] - period)
+    usual, half = np.quantile(intervals, 0.5, method="lower"), intervals.min() / 2
+    oddness, numbers = np.abs(intervals - usual), np.arange(len(slices))
+
+    def slices_from(place: float) -> Array:
+        """How many slices lie between each and the first one after `place`."""
+        apart = np.abs(numbers - np.argmin((slices - place + half) % period))
+        return np.minimum(apart, len(slices) - apart)
+
+    votes = {}
+    if places.begin is not None:
+        weight = 1 + places.is_exact * (_MARKER + _GAP)
+        votes["start"] = weight * np.maximum(_START - slices_from(places.begin), 0)
+    if places.marker is not None:
+        votes["markers"] = _MARKER * (slices_from(places.marker) == 0)
+    if len(slices) == 1 or oddness.max() > 2 * np.sort(oddness)[-2] + same_interval(band):
+        votes["gap"] = _GAP * (oddness == oddness.max())
+    if places.end is not None:
+        votes["end"] = _END * (slices_from(places.end) == 0)
+    first = int(np.argmax(sum(votes.values(), 0 * numbers)))
     turned = np.r_[slices[first:], slices[:first] + period]
-    return turned - period * np.floor((turned[0] + half) / period), anchor
+    earliest = -half
+    if places.begin is not None:  # a label may lie between it and the first slice
+        earliest = places.begin - min(_START * usual, (period - intervals[first] + usual) / 2)
+    return turned - period * np.floor((turned[0] - earliest) / period), next(iter(votes), None)

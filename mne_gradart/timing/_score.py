@@ -43,6 +43,7 @@ class Cells:
     def __init__(self, band: Band) -> None:
         self.band, self.own = band, _frames(band.x)
         self.exact = _ALIASED if band.step == 1 else _EXACT
+        self.perfect = score(np.zeros(1), np.ones(1), self.exact)
         self._known: dict[float, tuple[Array, Array]] = {}
 
     def beside(self, predicted: Array) -> tuple[Array, Array]:
@@ -60,18 +61,22 @@ class Cells:
         spectrum, skipped = self.band.spectrum, int(np.ceil(period / _FRAME))
         size = 2 * spectrum.shape[1] - 2
         angles = (-2 * np.pi * (period * scipy.fft.rfftfreq(size) % 1)).astype(np.float32)
-        delay = np.cos(angles) + 1j * np.sin(angles)
+        delay: Array = np.cos(angles) + 1j * np.sin(angles)
         once, twice = (
             _frames(scipy.fft.irfft(spectrum * factor)[:, : self.band.n_times])[:, skipped:]
             for factor in (delay, delay**2)
         )
         now = self.own[:, skipped:]
-        change, powers = now - once, _power(now) + _power(once)
-        # An alias turns by this much from one epoch to the next, so two epochs predict it.
+        powers = _power(now) + _power(once)
         turn = np.complex64(np.exp(2j * np.pi * period * self.band.step))
-        unrelated = _power(now) + abs(1 + turn) ** 2 * _power(once) + _power(twice)
-        aliased = _power(change - turn * (once - twice)) / (unrelated + TINY)
-        return np.minimum(_power(change) / (powers + TINY), aliased), powers
+        left = _power(now - once) / (powers + TINY)
+        return np.minimum(left, _beside_aliases(now, once, twice, turn)), powers
+
+
+def _beside_aliases(now: Array, once: Array, twice: Array, turn: np.complex64) -> Array:
+    """An alias makes this `turn` from one epoch to the next, so two epochs predict it."""
+    unrelated = _power(now) + abs(1 + turn) ** 2 * _power(once) + _power(twice)
+    return _power(now - once - turn * (once - twice)) / (unrelated + TINY)
 
 
 def _frames(x: Array) -> Array:

@@ -12,23 +12,27 @@ from .._signal import TINY, aligned_epochs, without_aliases
 from ._band import Band
 from ._hints import SHORTEST_SLICE
 from ._match import chain, periods, refine, typical_window
+from ._score import ALIKE, score
 
-PRICE, _GIVEN = 0.04, -1.1
 _N_CANDIDATES = 8
 _WHOLE = 0.15  # slices by which the pauses within a group may lengthen it
 _LEAST_ALIKE = 0.35  # against the best lag: aliasing can make neighbours so unlike
 _N_CUTS = 4  # quiet instants that are tried as a slice's start
-# Share of the power in which slices may differ at no cost: the fit copes with spoilers that cycle
-# and with the partitions of a 3D readout, and those are still slices.
-_MAY_DIFFER = 0.4
-_SIZE_PRICE = 10 * PRICE  # for the same reason, a group of slices must predict far better to win
+# The priors, which are added to the score.
+_PRICE = 0.4  # of a slice e times as long: groups always predict a little better than their parts
+_GIVEN = -1.1  # the spacing of the given slice times
+_BY_ENVELOPE = 0.2  # that the slices have nothing else in common, as under strong aliasing
+_LOUD_CUT = 0.04
+_UNEVEN = 20  # steps that differ by a twentieth count as slices of twice the length: echoes do more
 _LEFT_OUT = 1.5  # against an error: a slice that is unlike the rest is still better counted
-_UNEVEN = 20  # steps that differ by a twentieth count as a model of twice the size: echoes do more
+_PERFECT = score(np.zeros(1), np.ones(1), ALIKE)
 _SAME_INTERVAL = 0.2  # samples of the recording by which aliasing moves a slice, or
 _SAME_INTERVAL_SECONDS = 1e-4  # by which a different shape does
 
 
-def find_slices(mean: Band, volume: float, begin: float, hinted: float | None) -> Array | None:
+def find_slices(
+    mean: Band, volume: float, begin: float | None, hinted: float | None
+) -> Array | None:
     """The quiet instant before each slice in `mean`; None if a `volume` is better left whole.
 
     The volume may `begin` with a slice. `hinted` is the time from one slice to the next that the
@@ -42,20 +46,16 @@ def find_slices(mean: Band, volume: float, begin: float, hinted: float | None) -
     counts = np.maximum(best / lags, lags / best)
     fits = (np.abs(counts - np.round(counts)) < _WHOLE) & (likeness > _LEAST_ALIKE * likeness[0])
     lags = np.sort(lags[fits | (lags == best)])[:_N_CANDIDATES]
-    least, onsets, period = _price(volume), np.empty(0), 0.0
+    least, onsets, period = _PRICE * np.log(volume) + _PERFECT, np.empty(0), 0.0
     for lag in lags:
-        prior = _price(lag) + _GIVEN * bool(hinted and abs(lag / hinted - 1) < 0.1)
-        if prior < least and (tried := _best_cut(mean, lag, begin))[0] + prior < least:
+        prior = _PRICE * np.log(lag) + _GIVEN * bool(hinted and abs(lag / hinted - 1) < 0.1)
+        if prior + _PERFECT < least and (tried := _best_cut(mean, lag, begin))[0] + prior < least:
             least, onsets, period = tried[0] + prior, tried[1], lag
     return refine(mean, onsets, period)[0] if onsets.size else None
 
 
-def _price(length: float) -> float:
-    return float(_SIZE_PRICE * np.log(length))
-
-
-def _best_cut(mean: Band, period: float, begin: float) -> tuple[float, Array]:
-    """The cost and the onsets. A slice cut in the wrong place leaves a part out beside each gap."""
+def _best_cut(mean: Band, period: float, begin: float | None) -> tuple[float, Array]:
+    """The score and the onsets. A slice cut in the wrong place leaves a part out at each gap."""
     both = mean.with_loudness
     length, start = round(period), typical_window(mean, period)
     loudness = scipy.ndimage.uniform_filter1d(mean.power, max(length // 25, 2))
@@ -64,40 +64,38 @@ def _best_cut(mean: Band, period: float, begin: float) -> tuple[float, Array]:
     floor = np.maximum(loudness, 0.02 + 1.5 * loudness.min()) - 1e-6 * np.arange(length)
     dips = scipy.signal.find_peaks(-np.tile(floor, 3), prominence=0.1)[0] - length
     dips = dips[(dips >= 0) & (dips < length)]
+    cuts = [*dips[np.argsort(loudness[dips])[:_N_CUTS]]]
+    cuts += [] if begin is None else [int((begin - start) % period) % length]
 
-    def attempt(dip: int, seen: Band) -> tuple[float, Array, int]:
-        onsets = chain(seen, seen.x[:, start + dip : start + dip + length], period)
+    def attempt(cut: int, seen: Band) -> tuple[float, Array, int]:
+        onsets = chain(seen, seen.x[:, start + cut : start + cut + length], period)
         if len(onsets) > 1:
             onsets = chain(seen, aligned_epochs(seen.x, onsets, length).mean(axis=0), period)
-        cost = (
-            min(
-                _cost(both, onsets, length),
-                _cost(mean.envelope, onsets, length) + 0.2,
-            )
-            if len(onsets) > 1
-            else np.inf
-        )
-        return cost + PRICE * min(loudness[dip], 1), onsets, dip
+        fit = _score(both, onsets, length) if len(onsets) > 1 else np.inf
+        return fit + _LOUD_CUT * min(loudness[cut], 1), onsets, cut
 
-    dips = np.r_[dips[np.argsort(loudness[dips])[:_N_CUTS]], int((begin - start) % period) % length]
-    best = min((attempt(dip, both) for dip in dips), key=itemgetter(0))
-    # Under strong aliasing, the slices have little but their envelope in common.
-    by_envelope = attempt(best[2], mean.envelope)
-    return min(best, by_envelope, key=itemgetter(0))[:2]
+    best = min((attempt(cut, both) for cut in cuts or [0]), key=itemgetter(0))
+    if best[0] > _PERFECT + _BY_ENVELOPE:
+        best = min(best, attempt(best[2], mean.envelope), key=itemgetter(0))
+    return best[:2]
 
 
-def _cost(mean: Band, onsets: Array, length: int) -> float:
-    """What the mean of the other slices leaves of each, and all that lies in none of them."""
+def _score(mean: Band, onsets: Array, length: int) -> float:
+    """If each slice is predicted from the others. The last channel of `mean` is its envelope."""
     rows, count = aligned_epochs(mean.x, onsets, length), len(onsets)
-    errors = np.sum(without_aliases(rows, onsets * mean.step) ** 2) * (count / (count - 1)) ** 2
+    errors = np.sum(without_aliases(rows, onsets * mean.step) ** 2, axis=(0, 2))
     outside = np.ones(mean.n_times, bool)
-    outside[
-        np.clip(np.round(onsets[:, None]).astype(int) + np.arange(length), 0, outside.size - 1)
-    ] = 0
-    left = (errors + _LEFT_OUT * mean.power[outside].sum()) / (mean.power.sum() + TINY)
-    steps = np.diff(onsets)
+    inside = np.round(onsets[:, None]).astype(int) + np.arange(length)
+    outside[np.clip(inside, 0, outside.size - 1)] = False
+    left = errors * (count / (count - 1)) ** 2 + _LEFT_OUT * np.sum(mean.x[:, outside] ** 2, axis=1)
+    powers, steps = np.sum(mean.x**2, axis=1) + TINY, np.diff(onsets)
     uneven = min(np.quantile(np.abs(steps / np.median(steps) - 1), 0.75, method="lower"), 0.5)
-    return float(np.log(1 + left / _MAY_DIFFER) + _price(1 + _UNEVEN * uneven))
+    # The mean volume holds next to no noise, so it is one cell.
+    whole, envelope = (
+        score(np.r_[left[part].sum() / powers[part].sum()], np.ones(1), ALIKE)
+        for part in (slice(None), slice(-1, None))
+    )
+    return min(whole, envelope + _BY_ENVELOPE) + _PRICE * np.log(1 + _UNEVEN * uneven)
 
 
 def same_interval(band: Band) -> float:

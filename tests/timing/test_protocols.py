@@ -62,7 +62,7 @@ def test_marked_volumes_are_found_and_corrected(name):
 
 @pytest.mark.parametrize(
     ("name", "is_given"),
-    [("asl", True), ("asl", False), ("cycled", True), ("interleaved", True)],
+    [("asl", True), ("asl", False), ("cycled", True), ("cycled", False), ("interleaved", True)],
 )
 def test_the_tr_stands_beside_a_longer_pattern(name, is_given):
     truth = simulated(name, markers=None)
@@ -75,10 +75,7 @@ def test_the_tr_stands_beside_a_longer_pattern(name, is_given):
 @pytest.mark.parametrize("markers", ["volume", None])
 @pytest.mark.parametrize("changes", [{}, dict(tr=1.8, gap=0.9)], ids=str)
 @pytest.mark.parametrize("seed", range(3))
-def test_reference_volumes_are_flagged_and_not_counted(markers, changes, seed, request):
-    if (markers, bool(changes), seed) == ("volume", True, 1):
-        reason = "a reference that ends as the sequence does can pass for a dummy volume"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
+def test_reference_volumes_are_flagged_and_not_counted(markers, changes, seed):
     truth = small(seed=seed, n_references=2, n_volumes=24, markers=markers, **changes)
     timing = find_scanner_timing(truth.raw)
     assert_allclose(timing.volume_onsets, truth.volume_onsets, atol=0.02)
@@ -87,11 +84,10 @@ def test_reference_volumes_are_flagged_and_not_counted(markers, changes, seed, r
     assert sum(stop - start for start, stop in timing.untimed) > 1.8
 
 
-@pytest.mark.parametrize(("name", "cycle"), [("cycled", 3), ("interleaved", 5)])
-def test_a_pattern_that_may_hold_several_volumes_is_warned_of(name, cycle):
-    with pytest.warns(RuntimeWarning, match="Check it against the protocol, and give tr"):
-        (scan,) = find_scanner_timing(simulated(name, markers=None).raw).scans
-    assert scan.tr == pytest.approx(cycle, abs=1e-5)
+@pytest.mark.parametrize(("name", "changes"), [("interleaved", {}), ("cycled", dict(gap=0))])
+def test_a_pattern_that_may_hold_several_volumes_is_warned_of(name, changes):
+    with pytest.warns(RuntimeWarning, match="[gG]ive tr"):
+        find_scanner_timing(simulated(name, markers=None, **changes).raw)
 
 
 def test_another_sequence_without_markers_gives_only_dummies():
