@@ -2,10 +2,12 @@ import matplotlib
 import mne
 import numpy as np
 import pytest
+from edits import simulated
 from hypothesis import settings
 from truth import band_pass
 
-from mne_gradart import correct_pulse, simulate_recording
+from mne_gradart import correct_pulse
+from mne_gradart._core import one_blas_thread
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -18,12 +20,20 @@ def _quiet_mne():
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _one_blas_thread():
+    """Each core has a worker already, and BLAS threads would wait for each other."""
+    with one_blas_thread(), pytest.MonkeyPatch.context() as patch:
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")
+        yield
+
+
 @pytest.fixture(scope="session")
 def simulate():
     def simulate(**changes):
         """A recording with a heartbeat, for the tests of the pulse artefact."""
         settings = {"sfreq": 250, "n_channels": 8, "n_volumes": 25, "n_slices": 4, **changes}
-        return simulate_recording(pulse=True, **settings)
+        return simulated(pulse=True, **settings)
 
     return simulate
 

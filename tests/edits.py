@@ -1,5 +1,8 @@
 """Recordings as accidents leave them."""
 
+import copy
+import functools
+
 import mne
 import numpy as np
 
@@ -8,12 +11,21 @@ from mne_gradart import simulate_recording
 MARKER = "Response/R128"
 
 
+_remembered = functools.lru_cache(32)(simulate_recording)
+
+
+def simulated(**settings):
+    """A simulation that other tests may share. Each gets a copy to edit."""
+    settings = {key: tuple(x) if np.ndim(x) else x for key, x in sorted(settings.items())}
+    return copy.deepcopy(_remembered(**settings))
+
+
 def small(**changes):
     """A short simulation whose TR and slice period are no whole numbers of samples."""
     settings = dict(
         sfreq=2000.0, n_channels=3, n_volumes=16, tr=1.0, n_slices=14, gap=0.012, rest=2
     )
-    return simulate_recording(**settings | changes)
+    return simulated(**settings | changes)
 
 
 def rebuilt(raw, data, marker_times=None):

@@ -8,6 +8,7 @@ import pytest
 from edits import rebuilt, small
 from joblib import parallel_config
 from numpy.testing import assert_allclose
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from mne_gradart import annotate_movements, correct_gradient_with_record, correct_pulse
 from mne_gradart._core import map_channels
@@ -41,6 +42,14 @@ def test_joblib_says_how_many_threads_there_are_by_default():
         assert sorted(map_channels(lambda _: meeting.wait(), range(3), None)) == [0, 1, 2]
     here = threading.get_ident()
     assert map_channels(lambda _: threading.get_ident(), range(3), None) == [here] * 3
+
+
+def test_each_channel_has_one_blas_thread():
+    def counts(_):
+        return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+    with threadpool_limits(2):
+        assert (counts(0), map_channels(counts, range(2), 2), counts(0)) == ({2}, [{1}, {1}], {2})
 
 
 def test_after_an_error_no_channel_is_begun_and_none_is_still_being_written():

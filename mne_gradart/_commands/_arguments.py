@@ -53,16 +53,18 @@ def add_correction_arguments(parser: argparse.ArgumentParser) -> None:
         "--method",
         default=Settings.method,
         metavar=_STEP,
-        help=f"gradient method: {', '.join(METHODS)}, or none if that artefact is gone already "
-        "(default: %(default)s); parameters follow a colon, as in aas:window=20,per=slice",
+        help=f"what runs after this project's own fit, which does nearly all of the work: "
+        f"{', '.join(METHODS)} (default: %(default)s); for a published algorithm alone, add "
+        "--prefit none; parameters follow a colon, as in aas:window=20,per=slice; give none if "
+        "the gradient artefact is gone already",
     )
     add(
         "--prefit",
         type=str.lower,
         choices=("auto", "still", "none"),
-        help="the fit that is subtracted before the method: auto fits the repeating artefact and "
-        "the head's movement, still only the former, and none leaves the method as it was "
-        "published, with its paper's parameters (default: auto)",
+        help="this project's own fit, which runs before any method: auto fits the repeating "
+        "artefact and the head's movement, still only the former, and none runs the method alone, "
+        "as it was published (default: auto)",
     )
     add(
         "--cleanup",
@@ -184,7 +186,12 @@ def _name_and_type(text: str) -> tuple[str, str]:
 
 def list_steps() -> str:
     """Every step with its parameters and their defaults, as text for a terminal."""
-    lines = []
+    lines = textwrap.wrap(
+        "Each gradient method runs after the prefit, which is this project's own fit and does "
+        "nearly all of the work. For a published algorithm alone, with its paper's parameters, set "
+        "the prefit to none, as in --method aas --prefit none.",
+        100,
+    )
     for role, table in ROLES.items():
         lines.append(f"{role}s:")
         for name, step in table.items():

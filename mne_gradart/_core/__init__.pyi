@@ -61,6 +61,7 @@ from ._page import page as page
 from ._page import render_page as render_page
 from ._parallel import check_n_jobs as check_n_jobs
 from ._parallel import map_channels as map_channels
+from ._parallel import one_blas_thread as one_blas_thread
 from ._record import Record as Record
 from ._record import read_record as read_record
 from ._reference import keeping_the_reference as keeping_the_reference

@@ -5,11 +5,14 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
+from importlib import import_module
 from numbers import Integral
 from typing import TypeVar
 
 from joblib import effective_n_jobs, parallel_config
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 Item = TypeVar("Item")
@@ -21,6 +24,18 @@ def check_n_jobs(n_jobs: object) -> None:
         raise ValueError(
             f"n_jobs must be a number of threads, -1 for all cores, or None, got {n_jobs!r}."
         )
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    """Finding them takes longer than correcting a short channel."""
+    import_module("scipy.linalg")  # which brings a BLAS of its own
+    return ThreadpoolController().select(user_api="blas")
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    limit: AbstractContextManager[object] = _libraries().limit(limits=1)
+    return limit
 
 
 def map_channels(
@@ -35,7 +50,7 @@ def map_channels(
         n_threads = min(effective_n_jobs(n_jobs), len(items))
     # One BLAS thread each: the sums, and so the results, are then the same for any n_jobs.
     # joblib's pool has threads that only manage, and the C library would keep memory for each.
-    with threadpool_limits(1), ThreadPoolExecutor(max(n_threads, 1)) as pool:
+    with one_blas_thread(), ThreadPoolExecutor(max(n_threads, 1)) as pool:
         try:
             results = (pool.map if n_threads > 1 else map)(work, items)
             return list(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeVar
 
 import numpy as np
@@ -126,9 +126,14 @@ def aligned_epochs(x: Array, onsets: Array, length: int) -> Array:
     starts = np.floor(onsets)
     epochs = Epochs(starts - _MARGIN, size, x.shape[1])
     rows = np.stack([epochs.cut(channel) for channel in x], axis=1)
-    rows *= scipy.signal.windows.tukey(size, _MARGIN / size).astype(np.float32)
+    rows *= _taper(size)
     shifted = scipy.fft.rfft(rows) * _delays(starts - onsets, size)[:, None]
     return scipy.fft.irfft(shifted, size)[..., _MARGIN : _MARGIN + length]
+
+
+@lru_cache(64)
+def _taper(size: int) -> Array:
+    return scipy.signal.windows.tukey(size, _MARGIN / size).astype(np.float32)
 
 
 def _delays(samples: Array, size: int) -> Array:

@@ -19,12 +19,11 @@ def cut(x: Array, at: Array, lags: Array) -> Array:
 
 def match(x: Array, template: Array, first_lag: int) -> Array:
     """For each sample, the product of `x` (n_channels, n_times) with a template placed there."""
-    margin = template.shape[1] + abs(first_lag)
-    total = np.zeros(x.shape[1])
+    size = scipy.fft.next_fast_len(x.shape[1] + template.shape[1] + abs(first_lag), real=True)
+    shared = np.zeros(size // 2 + 1, complex)
     for channel, shape in zip(x, template, strict=True):
-        products = scipy.signal.oaconvolve(np.pad(channel, margin), shape[::-1], "valid")
-        total += products[margin + first_lag :][: total.size]
-    return total
+        shared += scipy.fft.rfft(channel, size) * scipy.fft.rfft(shape, size).conj()
+    return np.roll(scipy.fft.irfft(shared, size), -first_lag)[: x.shape[1]]
 
 
 def vertex(before: Array, peak: Array, after: Array) -> Array:

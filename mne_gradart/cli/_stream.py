@@ -13,9 +13,9 @@ from functools import partial
 
 import mne
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from .._commands import CommandError, Exit, failing_as, parse_channel_types
+from .._core import one_blas_thread
 from ..io import read_recording
 from ..pipeline import Settings, settle_channel_types
 from ..realtime import (
@@ -58,7 +58,7 @@ def stream(args: argparse.Namespace, warnings: list[str]) -> None:
                 f"Serving the LSL stream {args.lsl!r}, which the whole network can read.",
                 flush=True,
             )
-        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(one_blas_thread())
         gc.freeze()  # or else a collection would now and then look through all of MNE
         stack.callback(gc.unfreeze)
         options = {key: getattr(args, key) for key in ("tr", "pulse", "resample", "save")}

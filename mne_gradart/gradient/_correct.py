@@ -62,15 +62,14 @@ def correct_gradient(
     raw : mne.io.Raw
         The recording, best before any filtering or resampling. It need not be preloaded.
     method : str | Method
-        ``"oma"``, ``"aas"``, ``"fastr"``, ``"sinusoids"`` or ``"adaptive"``; or one of
-        `OMA`, `AAS`, `FASTR`, `Sinusoids` and `Adaptive`, with its parameters; or an instance of
-        your own subclass of `Method`.
+        What runs after the `prefit`, which does nearly all of the work. So ``"aas"`` is the
+        published AAS only with ``prefit=None``. The names are ``"oma"``, ``"aas"``, ``"fastr"``,
+        ``"sinusoids"`` and ``"adaptive"``. To set parameters, give an `OMA`, `AAS`, `FASTR` or
+        `Sinusoids`. An instance of your own subclass of `Method` works too.
     prefit : "auto" | "still" | None
-        This project's own fit of the artefact, which is subtracted before the method runs.
-        ``"auto"`` fits the part that repeats and, as far as that predicts slices it was not learnt
-        from, its change with the head's movement. ``"still"`` fits only the part that repeats.
-        With None the method is the published algorithm on the raw signal, and the parameters that
-        you do not give are its paper's.
+        This project's own fit of the artefact. ``"auto"`` fits the part that repeats, and its
+        change as the head moves. ``"still"`` fits only the part that repeats. None runs the
+        method alone, as it was published and with its paper's parameters.
     timing : ScannerTiming | None
         From `find_scanner_timing`, which is called if this is None.
     event : str | int | list | None

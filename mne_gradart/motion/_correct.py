@@ -10,7 +10,6 @@ from typing import Any
 import mne
 import numpy as np
 from mne.utils import logger, warn
-from threadpoolctl import threadpool_limits
 
 from .._core import (
     Array,
@@ -20,6 +19,7 @@ from .._core import (
     check_raw,
     flag_faults,
     last_time,
+    one_blas_thread,
     true_runs,
     writable_raw,
 )
@@ -153,7 +153,7 @@ def correct_motion_with_record(
     type_sensors(corrected)
     reader, notes = without_failing(Reader(corrected, eeg, loops, n_jobs))
     # One BLAS thread: the sums, and so the result, are then the same on any number of cores.
-    with threadpool_limits(1):
+    with one_blas_thread():
         record = _correct(reader, timing, pulse, spans)
     record = replace(record, warnings=(*notes, *record.warnings))
     logger.info("%r", record)

@@ -33,7 +33,8 @@ class Settings:
     Attributes
     ----------
     method : Step | None
-        The gradient method; None if that artefact is gone already.
+        What runs after the `prefit`, as in `correct_gradient`; None if the gradient artefact is
+        gone already.
     cleanup : tuple of Step
         Filters for what the gradient method leaves behind.
     pulse : Step | None

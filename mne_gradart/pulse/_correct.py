@@ -11,7 +11,6 @@ from typing import Any, TypeAlias
 import mne
 import numpy as np
 from mne.utils import logger, warn
-from threadpoolctl import threadpool_limits
 
 from .._core import (
     Array,
@@ -23,6 +22,7 @@ from .._core import (
     keeping_the_reference,
     last_time,
     map_channels,
+    one_blas_thread,
     resolve_step,
     samples_of,
     writable_raw,
@@ -253,6 +253,6 @@ def _as_given(raw: mne.io.BaseRaw, beats: Beats, heart_rate: HeartRate) -> Heart
 
 def _main_patterns(artefact: Array, rows: Array) -> Array:
     some = artefact[rows, :: artefact.shape[1] // _N_SAMPLED + 1].astype(float)
-    with threadpool_limits(1):
+    with one_blas_thread():
         powers, patterns = np.linalg.eigh(some @ some.T)
     return patterns.T[powers > _MAIN * powers.sum()][::-1][:_MOST_PATTERNS].round(5)

@@ -7,9 +7,8 @@ from typing import Any
 
 import mne
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from .._core import Array, Chosen, other_unit
+from .._core import Array, Chosen, one_blas_thread, other_unit
 from ._base import BeatMethod, Estimate, PulseMethod, Signals
 from ._breaks import across_breaks
 from ._channels import eeg_picks, loop_picks, picks_to_correct, without_bads
@@ -46,7 +45,7 @@ class Problem:
     def estimate(self, beats: Array) -> Estimate:
         """For each row of `eeg`."""
         # One BLAS thread: the sums, and so the result, are then the same on any number of cores.
-        with threadpool_limits(1):
+        with one_blas_thread():
             return self.estimate_as_is(beats)
 
     def estimate_as_is(self, beats: Array) -> Estimate:

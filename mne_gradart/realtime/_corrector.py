@@ -10,9 +10,8 @@ from numbers import Integral
 
 import mne
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
-from .._core import Array, voltage_picks
+from .._core import Array, one_blas_thread, voltage_picks
 from ..timing import TR_LIMITS
 from ._gradient import OnlineGradient
 from ._history import History, before_errands
@@ -92,7 +91,7 @@ class OnlineCorrector:
         self._waiting = History(len(info.ch_names), 4 * self._tick, float)
         self._notices = Notices(info, self._picks)
         self.notices: list[StreamMarker] = []
-        self._count, self._libraries = 0, ThreadpoolController().select(user_api="blas")
+        self._count = 0
 
     @property
     def delay(self) -> float:
@@ -161,7 +160,7 @@ class OnlineCorrector:
         block, markers = self._checked(block, markers)
         self._gradient.search.markers.extend((self._count + at, name) for at, name in markers)
         # Threads that wait for each other took twice as long, and stalled for 0.1 s.
-        with self._libraries.limit(limits=1), before_errands(), np.errstate(invalid="ignore"):
+        with one_blas_thread(), before_errands(), np.errstate(invalid="ignore"):
             cleaned = self._cleaned(block)
         self.notices = self._notices.take(self._count - block.shape[1], self._count)
         return cleaned

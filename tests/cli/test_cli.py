@@ -296,7 +296,8 @@ def test_usage(capsys):
         gradart("correct", "a.set", "b.set", "--n-jobs", "0")
     assert "must be a number of threads" in capsys.readouterr().err
     assert gradart("methods") == 0
-    assert "window=30" in capsys.readouterr().out
+    listed = capsys.readouterr().out
+    assert listed.index("--prefit none") < listed.index("window=30")
 
 
 def test_help_imports_nothing_slow():

@@ -16,9 +16,12 @@ from ._template import Upsampled, templates
 class AAS(Method):
     """Subtract from each volume, or each slice, the mean of those around it.
 
-    The method is that of Allen et al. (2000). Volumes are aligned to a fraction of a sample, and
-    after a prefit, outlying ones stay out of the mean. The template also takes one part in
-    `window` of the EEG's power.
+    For the published algorithm (Allen et al., 2000), call
+    ``correct_gradient(raw, "aas", prefit=None)``. Otherwise this project's own fit is subtracted
+    first, and the mean is taken of what that leaves, without outlying volumes.
+
+    Volumes are aligned to a fraction of a sample. The template also takes one part in `window` of
+    the EEG's power.
 
     Parameters
     ----------

@@ -25,6 +25,9 @@ _HIGHPASS = 1.0  # Hz
 class FASTR(Method):
     """A scaled local template, then an optimal basis set for what it leaves (Niazy et al., 2005).
 
+    For the published algorithm, call ``correct_gradient(raw, "fastr", prefit=None)``. Otherwise
+    this project's own fit is subtracted first.
+
     Parameters
     ----------
     window : int

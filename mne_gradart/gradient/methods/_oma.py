@@ -25,10 +25,13 @@ _CASCADES = {"minimum": 1, "maximum": 10_000}
 class OMA(Method):
     """Two comb filters, one for the slices' harmonics and one for the volumes'.
 
-    They are equations 5.15, 5.16 and 6.6 of Ferreira (2020), with fractional periods. After
-    a prefit, a comb is left off where it is not expected to help. With ``prefit=None`` nothing is
-    chosen from the data, and the defaults are those of the thesis's chapter 6: J = 200,000 and
-    L = 1 for the slices, and J = 2e9, L = 1 and p = 6 for the volumes.
+    By default this project's own fit is subtracted first. A comb then acts only in a channel where
+    it is expected to help, and that is rare.
+
+    For the published algorithm, call ``correct_gradient(raw, "oma", prefit=None)``. The combs are
+    equations 5.15, 5.16 and 6.6 of Ferreira (2020), with fractional periods. Their defaults are
+    then those of the thesis's chapter 6: J = 200,000 and L = 1 for the slices, and J = 2e9, L = 1
+    and p = 6 for the volumes.
 
     Parameters
     ----------

@@ -9,9 +9,18 @@ from typing import Literal, TypeAlias
 import mne
 import numpy as np
 from mne.utils import logger, warn
-from threadpoolctl import threadpool_limits
 
-from ..._core import Array, Verbose, check_raw, find_breaks, in_words, last_time, some_of, true_runs
+from ..._core import (
+    Array,
+    Verbose,
+    check_raw,
+    find_breaks,
+    in_words,
+    last_time,
+    one_blas_thread,
+    some_of,
+    true_runs,
+)
 from ..._signal import TINY, band_pass, cut, smooth
 from .._base import Signals
 from .._channels import ecg_picks, eeg_picks, loop_picks, named_picks, without_bads
@@ -122,7 +131,7 @@ def search_heartbeats(
 
     `eeg` are the `artefact_picks`, if they have been read already.
     """
-    with threadpool_limits(1):
+    with one_blas_thread():
         found = heartbeats_in(raw, ch_name, n_jobs, heart_rate, eeg)
     rate = 60 / np.median(np.diff(found.beats))
     logger.info(f"Found {found.beats.size} heartbeats, {rate:.0f} a minute, from {found.source}")
@@ -178,7 +187,7 @@ def checked_heartbeats(
     """The user's `marks`, held against the ECG and then against the artefact."""
     pace = pace_to_track(float(np.median(np.diff(marks))))
     track = Track(marks, np.full(marks.size, np.nan), 0.0, pace)
-    with threadpool_limits(1):
+    with one_blas_thread():
         if ecg := _best_ecg(raw, None, heart_rate)[2]:
             track = mended(track, ecg, last_time(raw))
         eeg = eeg or _read_artefact(raw, n_jobs, heart_rate)

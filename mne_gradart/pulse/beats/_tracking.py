@@ -61,16 +61,20 @@ def _lags(rate: float, beats: Array | None = None) -> Array:
 
 def correlate(x: Array, template: Array, first_lag: int) -> tuple[Array, Array, Array]:
     """At each sample: the template's amplitude, its correlation, and the share of it in view."""
-    shape_power = np.sum(template**2, axis=0, keepdims=True)
-    products = match(x, template, first_lag)
-    in_view = np.maximum(match(np.ones((1, x.shape[1])), shape_power, first_lag), TINY)
-    energy = match(np.sum(x**2, axis=0, keepdims=True), np.ones_like(shape_power), first_lag)
-    energy = np.maximum(energy, 1e-3 * in_view)
+    products, length = match(x, template, first_lag), template.shape[1]
+    first = np.arange(x.shape[1]) + first_lag
+    in_view = _sums(np.sum(template**2, axis=0), -first, x.shape[1] - first).clip(TINY)
+    energy = np.maximum(_sums(np.sum(x**2, axis=0), first, first + length), 1e-3 * in_view)
     return (
         products / in_view,
         products / np.sqrt(in_view * energy),
-        in_view / (shape_power.sum() + TINY),
+        in_view / (np.sum(template**2) + TINY),
     )
+
+
+def _sums(values: Array, starts: Array, stops: Array) -> Array:
+    totals = np.r_[0, np.cumsum(values, dtype=float)]
+    return totals.take(stops, mode="clip") - totals.take(starts, mode="clip")
 
 
 def first_guess(x: Array, rate: float, salience: Array) -> Array:
@@ -121,8 +125,10 @@ def follow(
 def _without_beats(x: Array, at: Array, lags: Array) -> tuple[Array, Array]:
     """The median beat, and `x` less that at each of the samples `at`."""
     template = np.median(cut(x, at, lags), axis=1)
-    impulses = np.bincount(np.clip(np.round(at).astype(int), 0, x.shape[1] - 1), None, x.shape[1])
-    played = [match(impulses[None], row[None, ::-1], -lags[-1]) for row in template]
+    places = np.clip(np.round(at).astype(int), 0, x.shape[1] - 1)[:, None] + lags
+    inside = (places >= 0) & (places < x.shape[1])
+    rows = np.broadcast_to(template[:, None], (len(x), *places.shape))
+    played = [np.bincount(places[inside], row[inside], x.shape[1]) for row in rows]
     return template, x - np.array(played)
 
 
