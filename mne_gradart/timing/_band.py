@@ -30,6 +30,7 @@ _CLEAR = 2.0  # times the floor, which a band without lines may have by chance
 _MOST_OF_THE_LINES = 0.95  # of their power
 _FASTEST_MACHINE = 170.0  # Hz
 _LARGEST_MACHINE = 5e-4  # volts from one sample to the next
+_UPPER_HALF = 0.1  # of the power
 _PADDING = 64  # samples
 _FLOOR_QUANTILE = 0.3  # of a band's bins, which still lies between the lines
 
@@ -58,6 +59,12 @@ class Band:
         """Of the signal and some zeros after it, at an even length."""
         half = scipy.fft.next_fast_len(self.n_times // 2 + _PADDING, real=True)
         return scipy.fft.rfft(self.x, 2 * half)
+
+    @cached_property
+    def may_be_aliased(self) -> bool:
+        """Whether it reaches the recording's Nyquist frequency, and no filter has emptied it."""
+        power = np.sum(np.abs(self.spectrum) ** 2, axis=0)
+        return bool(self.step == 1 and power[power.size // 2 :].sum() > _UPPER_HALF * power.sum())
 
     @cached_property
     def envelope(self) -> Band:

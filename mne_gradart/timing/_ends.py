@@ -119,14 +119,12 @@ def _for_the_scan(epochs: Array, inner: Array, width: int, aliased: bool) -> Arr
     return np.clip(ratio, -1, 1) * weights
 
 
-def without_unlike_ends(
-    band: Band, run: Run, template: Template, marks: Array | None
-) -> Run | None:
+def without_unlike_ends(band: Band, run: Run, template: Template, marks: Array) -> Run | None:
     """Less the unmarked outer epochs that are unlike the sequence, as reference scans are."""
     is_own = template.unlikeness(band, run.onsets[0]) < 2 * template.usual + _UNLIKE
     if is_own.sum() < max(len(run.numbers) / 2, 2):
         return None
-    if marks is not None:
+    if marks.size:
         is_own |= np.abs(nearest(marks, run.onsets[0])[1]) < AT_A_MARK * band.rate
     first, last = np.flatnonzero(is_own)[[0, -1]]
     return run[first : last + 1]

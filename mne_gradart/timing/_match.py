@@ -42,7 +42,7 @@ class Template(NamedTuple):
         is_aliased = np.median(shares) > max(_ALIASED, 2 * np.median(of_envelope))
         return cls(mean, float(np.quantile(shares, 0.8)), bool(is_aliased))
 
-    def onsets(self, band: Band, period: float, marks: Array | None) -> Array:
+    def onsets(self, band: Band, period: float, marks: Array) -> Array:
         """Of its matches, as `refine` gives them."""
         seen, fine = (band.envelope,) * 2 if self.is_aliased else (band.with_loudness, band)
         found = chain(seen, self.x[-len(seen.x) :], period, marks)

@@ -10,11 +10,12 @@ from .._signal import TINY, aligned_epochs, without_aliases
 from ._band import Band
 from ._hints import LONGEST_SLICE
 from ._runs import Run, middle
+from ._score import level
 from ._slices import same_interval
 
 CHANCE, SURE = 6, 8  # deviations by which a pattern among slices recurs
 _FAINT = 4
-_QUIET = 0.01  # of the mean power: a gap with less is silent
+_QUIET = 1e-3  # of the artefact's power: a gap with less is silent
 _ASSUMED_TR = 1.0  # seconds
 _MOST_SLICES = 256  # in a volume
 _N_WAYS = 4  # principal components in which a faint pattern is sought
@@ -26,9 +27,11 @@ def volume_by_slices(band: Band, run: Run, slices: Array) -> tuple[float, float]
     The run's period may hold several volumes or, where there is no gap, any number of `slices`.
     """
     intervals = np.diff(slices, append=slices[0] + run.period)
-    oddness = np.abs(intervals - np.median(intervals))
+    oddness = np.abs(intervals - np.quantile(intervals, 0.5, method="lower"))
     # A slice's shape biases its time, which matters little beside a clear gap.
-    tolerance = max(same_interval(band) + 4 * np.median(oddness), oddness.max() / 4)
+    tolerance = max(
+        same_interval(band) + 4 * np.quantile(oddness, 0.5, method="lower"), oddness.max() / 4
+    )
     unit = next(
         count
         for count in range(1, len(slices) + 1)
@@ -44,12 +47,12 @@ def volume_by_slices(band: Band, run: Run, slices: Array) -> tuple[float, float]
 
 def _hides_slices(band: Band, run: Run, slices: Array, intervals: Array) -> bool:
     """Whether the gap repeats at the slices' pace, as volumes without a readout do."""
-    pace, last = float(np.median(intervals)), np.argmax(intervals)
+    pace, last = float(np.quantile(intervals, 0.5, method="lower")), np.argmax(intervals)
     if intervals[last] < LONGEST_SLICE * band.rate + 2 * pace:
         return False
     starts, length = middle(run.all_onsets) + slices[last] + pace, int(intervals[last] - 2 * pace)
     early, late = (aligned_epochs(band.x, starts + lag, length).mean(axis=0) for lag in (0, pace))
-    return bool(2 * np.sum(early * late) > np.sum(late**2) + _QUIET * length * band.power.mean())
+    return bool(2 * np.sum(early * late) > np.sum(late**2) + _QUIET * length * level(band.power))
 
 
 def _by_differences(band: Band, onsets: Array, span: float, most: int) -> tuple[float, float]:

@@ -72,7 +72,7 @@ def find_runs(
     band: Band,
     template: Template,
     period: float,
-    marks: Array | None,
+    marks: Array,
     may_be_gated: bool,
     missing: Array,
     joins: Array,

@@ -12,10 +12,11 @@ from .._core import Array
 from .._signal import aligned_epochs
 from ._band import SMEAR, Band
 from ._ends import BEYOND, Ends
+from ._guide import Guide
 from ._hints import LEAD, SHORTEST_SLICE
 from ._markers import Lock, Markers, lock_markers
 from ._runs import Run, clock_path, middle
-from ._slices import find_slices, regular_offsets, same_interval
+from ._slices import find_slices, regular_offsets, same_interval, to_the_lull
 
 # What speaks for a slice being the volume's first. A start that another sequence blurs may be
 # off by a slice or two, so its vote falls by only 1 with each.
@@ -74,6 +75,7 @@ def slices_of(band: Band, run: Run, begin: float | None, hinted: float | None) -
 
 
 def build(
+    guide: Guide,
     band: Band,
     run: Run,
     cycle: int,
@@ -97,14 +99,17 @@ def build(
     )
     slices, anchor = _volume_of_slices(band, run, period, places, hinted)
     anchor = ("start" if begins else None) if run.gated else anchor
+    begins = anchor == "start"
     spacing = np.median(np.diff(slices)) if len(slices) > 1 else SHORTEST_SLICE * band.rate
     origin, smear = slices[0], SMEAR * band.rate
-    if begin is not None and places.is_exact:
+    if begin is not None and places.is_exact and (begins or run.gated):
         early, gap = slices[0] - begin, period - np.ptp(slices) - spacing
         if -spacing < early < -smear:  # an earlier quiet instant lies in the silence
             slices, origin = slices - early - smear, begin - smear
-        elif min(spacing / 8, smear) < early < gap + 2 * smear:  # a navigator or a label
+        elif 1.5 * smear < early < gap + 2 * smear:  # a navigator or a label
             origin = begin - smear
+    shift = to_the_lull(guide, (middle(path)[:, None] + slices).ravel() * band.step) / band.step
+    slices, origin = slices + shift, origin + shift * (origin == slices[0])
     volumes = _volumes(path, origin, period, cycle, stretched=not steady and not run.gated)
     step = band.step
     offsets = (slices - origin) * step
@@ -194,8 +199,8 @@ def _from_first(
 
     votes = {}
     if places.begin is not None:
-        weight = 1 + places.is_exact * (_MARKER + _GAP)
-        votes["start"] = weight * np.maximum(_START - slices_from(places.begin), 0)
+        fall = _START if places.is_exact else 1
+        votes["start"] = np.maximum(_START - fall * slices_from(places.begin), 0)
     if places.marker is not None:
         votes["markers"] = _MARKER * (slices_from(places.marker) == 0)
     if len(slices) == 1 or oddness.max() > 2 * np.sort(oddness)[-2] + same_interval(band):
@@ -203,8 +208,12 @@ def _from_first(
     if places.end is not None:
         votes["end"] = _END * (slices_from(places.end) == 0)
     first = int(np.argmax(sum(votes.values(), 0 * numbers)))
+    if "start" in votes and not votes["start"][first]:  # the signal came back within a volume
+        del votes["start"]
     turned = np.r_[slices[first:], slices[:first] + period]
     earliest = -half
-    if places.begin is not None:  # a label may lie between it and the first slice
+    if (
+        places.begin is not None and "start" in votes
+    ):  # a label may lie between it and the first slice
         earliest = places.begin - min(_START * usual, (period - intervals[first] + usual) / 2)
     return turned - period * np.floor((turned[0] - earliest) / period), next(iter(votes), None)

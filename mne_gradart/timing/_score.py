@@ -42,7 +42,7 @@ class Cells:
 
     def __init__(self, band: Band) -> None:
         self.band, self.own = band, _frames(band.x)
-        self.exact = _ALIASED if band.step == 1 else _EXACT
+        self.exact = _ALIASED if band.may_be_aliased else _EXACT
         self.perfect = score(np.zeros(1), np.ones(1), self.exact)
         self._known: dict[float, tuple[Array, Array]] = {}
 

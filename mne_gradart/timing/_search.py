@@ -7,14 +7,15 @@ import scipy
 
 from .._core import Array, true_runs
 from ._band import Band, Lines, flatten, flattening_filters
+from ._contest import Contest
 from ._ends import find_ends, without_unlike_ends
 from ._guide import BLOCK, Guide
-from ._hints import Hints
-from ._hypotheses import Contest, Trial
+from ._hints import FEWEST_VOLUMES, Hints
 from ._markers import Markers
 from ._model import ASSUMED
 from ._runs import find_runs
 from ._scans import Found, build
+from ._trial import Trial
 from ._untimed import outside
 
 _SEED = 60.0  # seconds in which a sequence is learnt: three of the longest volumes
@@ -67,14 +68,24 @@ class Search:
         if filters is None:
             return
         band = flatten(self.guide, filters, seed)
-        contest = Contest(band, seed.start, self.guide.missing[seed][:: band.step])
         is_steady = self._is_steady(seed)
-        if not (trial := contest.winner(self.markers, self.hints, is_steady)):
+        if not (trial := self._winner(band, seed.start, is_steady)):
             return
+        run = trial.run
+        if trial.hypothesis.cycle > 1 and run.duration + 2 * run.period < band.n_times:
+            # Two sequences whose TRs have a common multiple pass for one with a cycle.
+            first = max(int(run.onsets[0, 0]), 0)
+            part = band[first : first + int(run.duration) + 2]
+            again = self._winner(part, seed.start + first * band.step, is_steady)
+            trial = again if again and run.duration > FEWEST_VOLUMES * run.period - 1 else trial
         if (trial.hypothesis.trusted and not is_steady) or not lines.are_slow(self.guide):
             stop = min(seed.stop - 2 * self.block, self.guide.n_times)
             self.fragments.append(slice(seed.start + 2 * self.block, stop))
             self._follow(flatten(self.guide, filters), trial)
+
+    def _winner(self, band: Band, first: int, is_steady: bool) -> Trial | None:
+        missing = self.guide.missing[first :: band.step][: band.n_times]
+        return Contest(band, first, missing).winner(self.markers, self.hints, is_steady)
 
     def _is_steady(self, seed: slice) -> bool:
         """Whether no second of the recording is far quieter, as a pump's or a hum's are not."""
@@ -97,12 +108,14 @@ class Search:
             np.r_[0, self.guide.n_times, self.hints.boundaries, self.guide.long_holes.ravel()]
             / step
         )
-        sent = marks if hypothesis.markers else None
+        sent = marks if hypothesis.markers else marks[:0]
         trimmed = [without_unlike_ends(band, run, trial.template, sent) for run in runs]
         runs = [run for run in trimmed if run]
         marked, spacing = hypothesis.markers is not None, self.hints.spacing(band)
         for run, ends in zip(runs, find_ends(band, runs, cuts), strict=True):
-            found = build(band, run, hypothesis.cycle, ends, marked, self.markers, spacing)
+            found = build(
+                self.guide, band, run, hypothesis.cycle, ends, marked, self.markers, spacing
+            )
             found.tr_source, found.sure = hypothesis.source, hypothesis.sure
             self.found.append(found)
         if runs and hypothesis.source != ASSUMED:

@@ -8,8 +8,9 @@ import numpy as np
 import scipy
 
 from .._core import Array
-from .._signal import TINY, aligned_epochs, without_aliases
-from ._band import Band
+from .._signal import TINY, aligned_epochs, cut, without_aliases
+from ._band import SMEAR, Band
+from ._guide import Guide
 from ._hints import SHORTEST_SLICE
 from ._match import chain, periods, refine, typical_window
 from ._score import ALIKE, score
@@ -25,6 +26,7 @@ _BY_ENVELOPE = 0.2  # that the slices have nothing else in common, as under stro
 _LOUD_CUT = 0.04
 _UNEVEN = 20  # steps that differ by a twentieth count as slices of twice the length: echoes do more
 _LEFT_OUT = 1.5  # against an error: a slice that is unlike the rest is still better counted
+_LULL, _AS_QUIET = 0.0015, 0.03  # seconds, and of the mean power
 _PERFECT = score(np.zeros(1), np.ones(1), ALIKE)
 _SAME_INTERVAL = 0.2  # samples of the recording by which aliasing moves a slice, or
 _SAME_INTERVAL_SECONDS = 1e-4  # by which a different shape does
@@ -49,15 +51,19 @@ def find_slices(
     least, onsets, period = _PRICE * np.log(volume) + _PERFECT, np.empty(0), 0.0
     for lag in lags:
         prior = _PRICE * np.log(lag) + _GIVEN * bool(hinted and abs(lag / hinted - 1) < 0.1)
-        if prior + _PERFECT < least and (tried := _best_cut(mean, lag, begin))[0] + prior < least:
+        if (
+            prior + _PERFECT < least
+            and (tried := _best_cut(mean, lag, volume, begin))[0] + prior < least
+        ):
             least, onsets, period = tried[0] + prior, tried[1], lag
     return refine(mean, onsets, period)[0] if onsets.size else None
 
 
-def _best_cut(mean: Band, period: float, begin: float | None) -> tuple[float, Array]:
+def _best_cut(mean: Band, period: float, volume: float, begin: float | None) -> tuple[float, Array]:
     """The score and the onsets. A slice cut in the wrong place leaves a part out at each gap."""
     both = mean.with_loudness
-    length, start = round(period), typical_window(mean, period)
+    # In the first volume, so that no gap lies between this slice and the one at `begin`.
+    length, start = round(period), typical_window(mean[: int(max(volume, 3 * period))], period)
     loudness = scipy.ndimage.uniform_filter1d(mean.power, max(length // 25, 2))
     loudness = loudness[start : start + length] / (loudness[start : start + length].mean() + TINY)
     # The last quiet instant before each burst.
@@ -67,20 +73,20 @@ def _best_cut(mean: Band, period: float, begin: float | None) -> tuple[float, Ar
     cuts = [*dips[np.argsort(loudness[dips])[:_N_CUTS]]]
     cuts += [] if begin is None else [int((begin - start) % period) % length]
 
-    def attempt(cut: int, seen: Band) -> tuple[float, Array, int]:
-        onsets = chain(seen, seen.x[:, start + cut : start + cut + length], period)
+    def attempt(dip: int, seen: Band) -> tuple[float, Array, int]:
+        onsets = chain(seen, seen.x[:, start + dip : start + dip + length], period)
         if len(onsets) > 1:
             onsets = chain(seen, aligned_epochs(seen.x, onsets, length).mean(axis=0), period)
-        fit = _score(both, onsets, length) if len(onsets) > 1 else np.inf
-        return fit + _LOUD_CUT * min(loudness[cut], 1), onsets, cut
+        fit = _score(both, onsets, length, mean.may_be_aliased) if len(onsets) > 1 else np.inf
+        return fit + _LOUD_CUT * min(loudness[dip], 1), onsets, dip
 
-    best = min((attempt(cut, both) for cut in cuts or [0]), key=itemgetter(0))
+    best = min((attempt(dip, both) for dip in cuts or [0]), key=itemgetter(0))
     if best[0] > _PERFECT + _BY_ENVELOPE:
         best = min(best, attempt(best[2], mean.envelope), key=itemgetter(0))
     return best[:2]
 
 
-def _score(mean: Band, onsets: Array, length: int) -> float:
+def _score(mean: Band, onsets: Array, length: int, may_be_aliased: bool) -> float:
     """If each slice is predicted from the others. The last channel of `mean` is its envelope."""
     rows, count = aligned_epochs(mean.x, onsets, length), len(onsets)
     errors = np.sum(without_aliases(rows, onsets * mean.step) ** 2, axis=(0, 2))
@@ -95,7 +101,18 @@ def _score(mean: Band, onsets: Array, length: int) -> float:
         score(np.r_[left[part].sum() / powers[part].sum()], np.ones(1), ALIKE)
         for part in (slice(None), slice(-1, None))
     )
-    return min(whole, envelope + _BY_ENVELOPE) + _PRICE * np.log(1 + _UNEVEN * uneven)
+    fit = min(whole, envelope + _BY_ENVELOPE) if may_be_aliased else whole
+    return fit + _PRICE * np.log(1 + _UNEVEN * uneven)
+
+
+def to_the_lull(guide: Guide, cuts: Array) -> float:
+    """Samples from the `cuts` to the lull just after them, which flattening has blurred."""
+    lags = np.arange(round(SMEAR * guide.sfreq) + 1)
+    power = np.mean(cut(guide.slopes, cuts, lags) ** 2, axis=(0, 1))
+    power = scipy.ndimage.uniform_filter1d(
+        power, max(round(_LULL * guide.sfreq), 2), mode="nearest"
+    )
+    return float(np.argmax(power <= power.min() + _AS_QUIET * power.mean()))
 
 
 def same_interval(band: Band) -> float:

@@ -22,9 +22,8 @@ _ABOVE_HEART = 4.0  # in power: QRS complexes differ, and a block may hold half 
 _WORSE = 10.0  # times the power that the main scan leaves: more than a restless head adds
 _ROUGH = 0.02  # of a scan's own power: more than breathing and aliases leave
 _STRONGEST_MUSCLE = 4e-4  # volts, as the root mean square above 30 Hz
-_BEYOND_MUSCLE = 0.3  # of a scan's power
 _LAGS = (0.008, 0.2)  # seconds: beyond muscle's own memory, and up to the longest slice
-_REPEATS, _BY_CHANCE = 0.35, 4.5  # a correlation, and its deviations
+_REPEATS, _BY_CHANCE = (0.35, 0.6), 4.5  # the range of a correlation that counts; its deviations
 _MOST, _BRIEF = 0.6, 0.02  # lobes have this share of the power in that share of the samples
 
 
@@ -58,10 +57,7 @@ def untimed(guide: Guide, scans: list[Found]) -> list[slice]:
     for first, last in true_runs(free & (guide.power > least), round(_LULL / BLOCK)):
         slopes = guide.slopes[:, first * guide.block : last * guide.block]
         is_a_jump = np.median(np.sort(slopes**2)[:, :-1].sum(axis=1)) <= least
-        is_loud = guide.power[first:last].max() > _BEYOND_MUSCLE * loudness
-        if not is_a_jump and (
-            (is_loud and _is_huge(slopes, guide)) or not _is_noise(slopes, guide)
-        ):
+        if not is_a_jump and (_is_huge(slopes, guide) or not _is_noise(slopes, guide)):
             spans.append((first * guide.block, last * guide.block))
     # A long hole beside a scan hides volumes, which a count against the images would miss.
     reach = round(_MARGIN * guide.sfreq)
@@ -114,6 +110,6 @@ def _is_noise(slopes: Array, guide: Guide) -> bool:
     power = np.sum(slopes**2, axis=0, dtype=float)
     # Bartlett's scatter of a correlation, for as many samples as carry the power.
     scatter = np.sqrt((2 * np.sum(alike[:shortest] ** 2) - 1) * np.sum(power**2) / 3) / power.sum()
-    repeats = alike[shortest:].max(initial=0) > max(_REPEATS, _BY_CHANCE * scatter)
+    repeats = alike[shortest:].max(initial=0) > np.clip(_BY_CHANCE * scatter, *_REPEATS)
     peaks = np.sort(power)[-max(int(_BRIEF * power.size) + 1, shortest) :].sum() / power.sum()
     return bool(slopes.shape[1] > 2 * guide.block and not repeats and peaks < _MOST)
