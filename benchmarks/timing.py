@@ -35,13 +35,11 @@ def no_breaks(band, onsets, *_):
 RULES = {
     "The priors of markers and TR": {"_hypotheses._MARKERS": 0.5, "_hypotheses._GIVEN": 0.5},
     "The prior against a cycle": {"_contest._CYCLE": 0.0},
-    "The doubt about a rare period": {"_contest._RARE": 0.0},
     "Predicting aliases": {"_score._beside_aliases": always(1.0)},
     "Allowing for further aliases": {"_score._ALIASED": 3e-4},
     "Leaving out the mains": {"_mains.Mains.without": lambda mains: mains.band},
     "The hum of the mains is no scan": {"_mains.Mains.are_most": always(False)},
     "A slow machine is no scan": {"_band.Lines.are_slow": always(False)},
-    "Nor is a heart, or noise": {"_trial.Trial.is_a_scanner": always(True)},
     "Timing by the envelope": {"_match._ALIASED": np.inf, "_slices._BY_ENVELOPE": np.inf},
     "The prior for even slices": {"_slices._UNEVEN": 0},
     "Faint differences of the slices": {"_pattern._recurrence": lambda *given: 0.0 * given[-1]},

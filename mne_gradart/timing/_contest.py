@@ -19,7 +19,7 @@ from ._trial import Trial, follow
 _CYCLE = 0.4  # the prior against a cycle of e times as many volumes
 _PRICE = 0.04  # and against a period e times as long: about the scatter of a score by chance
 _ALIKE_ENOUGH = -0.5  # the score of volumes against each other that earns a hint its whole prior
-_RARE = FEWEST_VOLUMES - 0.2  # repeats: with fewer, two scans could pass for two volumes
+_NO_SCAN = -0.5  # the score to beat, which noise does not
 _LONGEST_CYCLE = 12  # volumes
 _JITTER = 0.002  # seconds by which the mean step of markers may be off
 
@@ -50,8 +50,8 @@ class Contest:
         if self._may_win(self.cells.perfect):
             self._enter_own(hints)
         for best in sorted(self.scores, key=self.scores.__getitem__):
-            if trial := self._follow(best):
-                return trial if trial.is_a_scanner(self.band, hints) else None
+            if self.scores[best] < _NO_SCAN and (trial := self._follow(best)):
+                return trial
         return None
 
     def _may_win(self, total: float) -> bool:
@@ -64,8 +64,6 @@ class Contest:
         if one.trusted:  # as far as its volumes are alike, as the parts of a wrong TR are not
             volumes = self.cells.after(one.period / one.cycle) if one.cycle > 1 else cells
             prior *= min(score(*volumes, ALIKE) / _ALIKE_ENOUGH, 1)
-        if _RARE * one.period > self.band.n_times:
-            fit /= 2
         length = one.period / self.band.rate / LONGEST_SLICE
         return float(fit + prior + _CYCLE * np.log(one.cycle) + _PRICE * np.log(length))
 

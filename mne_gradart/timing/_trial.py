@@ -7,17 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core import Array
-from .._signal import Epochs, aligned_epochs, nearest, without_aliases
+from .._signal import Epochs, aligned_epochs, nearest
 from ._band import Band
-from ._hints import Hints
 from ._hypotheses import Hypothesis
 from ._match import Template, chain, typical_window
 from ._runs import GATED, Run, find_runs
-from ._scans import slices_of
-from ._slices import same_interval
-
-_FEWEST_EVEN = 4  # steps that are equal to a fraction of a millisecond
-_MOST_UNEXPLAINED = 0.6  # of the power, beyond which nothing repeats
 
 
 class Trial(NamedTuple):
@@ -30,20 +24,6 @@ class Trial(NamedTuple):
         epochs = Epochs(self.run.onsets[0, 1:], int(self.run.length), band.n_times)
         rows = aligned_epochs(band.x, self.run.onsets[0, :-1] + epochs.lags, epochs.length)
         return np.array([epochs.paste(one) for one in rows.swapaxes(0, 1)])
-
-    def is_a_scanner(self, band: Band, hints: Hints) -> bool:
-        """Whether most of the signal repeats, and keeps a pace for longer than a heart does."""
-        run = self.run
-        rows = aligned_epochs(band.x, run.all_onsets, int(run.length))
-        changes = np.diff(without_aliases(rows, run.all_onsets * band.step), axis=0)
-        left = np.median(np.sum(changes**2, axis=(1, 2))) / 2
-        if left > _MOST_UNEXPLAINED * np.mean(np.sum(rows**2, axis=(1, 2))):
-            return False
-        if self.hypothesis.trusted or (not run.gated and len(run.numbers) > _FEWEST_EVEN):
-            return True
-        slices = slices_of(band, run, 0.0 if run.gated else None, hints.spacing(band))
-        steps = np.diff(slices) if slices is not None else np.zeros(1)
-        return bool(np.sum(np.abs(steps - np.median(steps)) < same_interval(band)) >= _FEWEST_EVEN)
 
 
 def follow(one: Hypothesis, band: Band, first: int, missing: Array) -> Trial | None:

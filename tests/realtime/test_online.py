@@ -9,6 +9,7 @@ from edits import joined, rebuilt, small, with_markers, without_samples
 from live import blocks_of, from_volume, streamed
 from numpy.testing import assert_array_equal
 from truth import fidelity
+from warned import falls_short
 
 from mne_gradart.realtime import OnlineCorrector
 

@@ -5,7 +5,7 @@ import pytest
 from edits import rebuilt, small
 from numpy.testing import assert_array_equal
 from truth import HIGH, LOW, band_pass, fidelity
-from warned import BAND_LEFT, SPOILT, marked_bad, warns
+from warned import BAND_LEFT, SPOILT, falls_short, marked_bad, warns
 
 from mne_gradart import (
     OMA,
