@@ -64,7 +64,7 @@ class Cells:
         delay: Array = np.cos(angles) + 1j * np.sin(angles)
         once, twice = (
             _frames(scipy.fft.irfft(spectrum * factor)[:, : self.band.n_times])[:, skipped:]
-            for factor in (delay, delay**2)
+            for factor in (delay, delay * delay)
         )
         now = self.own[:, skipped:]
         powers = _power(now) + _power(once)
@@ -75,7 +75,7 @@ class Cells:
 
 def _beside_aliases(now: Array, once: Array, twice: Array, turn: np.complex64) -> Array:
     """An alias makes this `turn` from one epoch to the next, so two epochs predict it."""
-    unrelated = _power(now) + abs(1 + turn) ** 2 * _power(once) + _power(twice)
+    unrelated = _power(now) + np.abs(1 + turn) ** 2 * _power(once) + _power(twice)
     return _power(now - once - turn * (once - twice)) / (unrelated + TINY)
 
 

@@ -26,7 +26,8 @@ _BY_ENVELOPE = 0.2  # that the slices have nothing else in common, as under stro
 _LOUD_CUT = 0.04
 _UNEVEN = 20  # steps that differ by a twentieth count as slices of twice the length: echoes do more
 _LEFT_OUT = 1.5  # against an error: a slice that is unlike the rest is still better counted
-_LULL, _AS_QUIET = 0.0015, 0.03  # seconds, and of the mean power
+_LULL, _AS_QUIET = 0.001, 0.2  # seconds, and of the artefact's size
+_BEFORE_RISE = 1.0  # samples: a slope begins at the sample before
 _PERFECT = score(np.zeros(1), np.ones(1), ALIKE)
 _SAME_INTERVAL = 0.2  # samples of the recording by which aliasing moves a slice, or
 _SAME_INTERVAL_SECONDS = 1e-4  # by which a different shape does
@@ -106,13 +107,18 @@ def _score(mean: Band, onsets: Array, length: int, may_be_aliased: bool) -> floa
 
 
 def to_the_lull(guide: Guide, cuts: Array) -> float:
-    """Samples from the `cuts` to the lull just after them, which flattening has blurred."""
-    lags = np.arange(round(SMEAR * guide.sfreq) + 1)
-    power = np.mean(cut(guide.slopes, cuts, lags) ** 2, axis=(0, 1))
-    power = scipy.ndimage.uniform_filter1d(
-        power, max(round(_LULL * guide.sfreq), 2), mode="nearest"
-    )
-    return float(np.argmax(power <= power.min() + _AS_QUIET * power.mean()))
+    """Samples from the `cuts` to the end of the lull near them, which flattening has blurred."""
+    smear, width = SMEAR * guide.sfreq, len(cuts) * max(round(_LULL * guide.sfreq), 1)
+    whole, steps = np.round(cuts), np.arange(-1, round(4 * smear) + 1)
+    # Every sample counts at its own lag, so the result does not depend on where the cuts began.
+    lags = ((whole - cuts)[:, None] + steps).ravel()
+    order = np.argsort(lags)
+    power = np.mean(cut(guide.slopes, whole, steps) ** 2, axis=0, dtype=float).ravel()[order]
+    sizes, lags = np.sqrt(np.abs(scipy.ndimage.uniform_filter1d(power, width))), lags[order]
+    quietest = int(np.argmin(sizes[lags <= smear]))
+    usual = np.sqrt(np.mean(guide.slopes[:, max(int(cuts[0]), 0) : int(cuts[-1] + smear) + 2] ** 2))
+    louder = np.flatnonzero(sizes[quietest:] > sizes[quietest] + _AS_QUIET * usual)
+    return float(lags[quietest + louder[0]] - _BEFORE_RISE) if louder.size else 0.0
 
 
 def same_interval(band: Band) -> float:

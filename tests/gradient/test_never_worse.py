@@ -138,7 +138,6 @@ def test_a_step_in_an_ecg_at_the_start_is_removed_and_told(time_constant):
 
 
 UNMENDED = falls_short("a slip of 1 ms is flagged, and not corrected")
-FLAGGED = false_alarm("a slip of 1 ms is corrected, but 2.5 s around it are flagged")
 APART = "The channels do not keep step with each other"
 
 
@@ -146,7 +145,7 @@ APART = "The channels do not keep step with each other"
     ("rows", "at", "told"),
     [
         pytest.param(slice(0, 3), 0.3, [], marks=UNMENDED),
-        pytest.param(slice(0, 3), 0.5, [], marks=FLAGGED),
+        pytest.param(slice(0, 3), 0.5, [], marks=UNMENDED),
         pytest.param(slice(0, 3), 0.8, [], marks=UNMENDED),
         (slice(3, 6), 0.3, [APART, UNTIMED]),
         (slice(3, 6), 0.5, [APART, UNTIMED]),
