@@ -10,7 +10,7 @@ import scipy
 from .._core import Array
 from .._signal import TINY, aligned_epochs, nearest
 from ._band import SMEAR, Band
-from ._hints import LONGEST_SLICE
+from ._hints import FEWEST_VOLUMES, LONGEST_SLICE
 from ._match import AT_A_MARK, Template
 from ._runs import Run, middle
 
@@ -67,11 +67,13 @@ def _follows_on(band: Band, start: float, stop: float) -> bool:
 
 
 def _find_end(band: Band, run: Run, direction: int, cuts: Array) -> float:
-    """The likeliest place up to which the artefact is what it is in the inner epochs."""
+    """The likeliest place up to which the artefact is what it is in the run's last epochs."""
     outwards, length = run.onsets[0, ::direction], int(run.length)
-    inner = outwards[: len(outwards) - (len(outwards) > 3)]
-    # Aliases change from one epoch to the next, and the whole run shows by how much.
-    inner = aligned_epochs(band.x, middle(inner) if run.aliased else inner[-_N_INNER:], length)
+    # Aliases change from one epoch to the next, so the nearest ones do not show by how much.
+    inner = middle(outwards) if run.aliased else outwards[:-1][-_N_INNER:]
+    if band.may_be_aliased or len(inner) < FEWEST_VOLUMES:
+        inner = np.union1d(inner, outwards[-1:])
+    inner = aligned_epochs(band.x, inner, length)
     onsets = outwards[-1] + direction * np.arange(1 + BEYOND * (not run.gated)) * run.period
     outer, expected = aligned_epochs(band.x, onsets, length), inner.mean(axis=0)
     places = onsets[:, None] + np.arange(length)

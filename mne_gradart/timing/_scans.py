@@ -104,10 +104,11 @@ def build(
     origin, smear = slices[0], SMEAR * band.rate
     if begin is not None and places.is_exact and (begins or run.gated):
         early, gap = slices[0] - begin, period - np.ptp(slices) - spacing
-        if -spacing < early < -smear:  # an earlier quiet instant lies in the silence
-            slices, origin = slices - early - smear, begin - smear
-        elif 1.5 * smear < early < gap + 2 * smear:  # a navigator or a label
+        if 1.5 * smear < early < gap + 2 * smear:  # a navigator or a label
             origin = begin - smear
+        elif -spacing < early < spacing and not -smear <= early <= 1.5 * smear:
+            # Another lull of the slice would put the start into the silence or the artefact.
+            slices, origin = slices - early - smear, begin - smear
     shift = to_the_lull(guide, (middle(path)[:, None] + slices).ravel() * band.step) / band.step
     slices, origin = slices + shift, origin + shift * (origin == slices[0])
     volumes = _volumes(path, origin, period, cycle, stretched=not steady and not run.gated)

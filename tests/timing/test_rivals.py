@@ -116,3 +116,24 @@ def test_a_gated_volume_that_lost_samples_is_not_dropped_in_silence():
         timing = find_scanner_timing(without_samples(truth.raw, round(2000 * at), 90))
     assert len(timing.volume_onsets) == 19
     assert [start < at < stop for start, stop in timing.untimed] == [True]
+
+
+@pytest.mark.parametrize("n_slices", [7, 8])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_scan_begins_with_its_first_lobe_however_quiet_a_later_lull_is(n_slices, seed):
+    truth = small(
+        sequence="multi-echo", n_slices=n_slices, gap=0, sfreq=1000, lowpass=400, seed=seed
+    )
+    (scan,) = find_scanner_timing(truth.raw).scans
+    assert_allclose(scan.gradients, (2, 18), atol=0.008)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_cut_does_not_depend_on_the_eeg(seed):
+    truth = small(sfreq=500, lowpass=130, markers=None)
+    other = small(sfreq=500, lowpass=130, seed=seed + 1).without_gradient.get_data()
+    plain, probed = (
+        find_scanner_timing(rebuilt(truth.raw, truth.raw.get_data() + added)).volume_onsets
+        for added in (0, other)
+    )
+    assert_allclose(probed, plain, atol=2e-4)

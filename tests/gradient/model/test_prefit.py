@@ -72,7 +72,7 @@ def test_without_a_prefit_holes_and_the_rest_stay_as_they_are(method):
     data = truth.raw.get_data()
     data[1, 15_000:15_020], data[2] = np.nan, 1e-3
     # Sixteen volumes are few for the papers' methods.
-    cost = {"oma": [], "aas": [], "fastr": [BAND_LEFT], "sinusoids": []}
+    cost = {"oma": [], "aas": [], "fastr": [BAND_LEFT, SPOILT], "sinusoids": []}
     with warns("in E2: samples are NaN", *cost[method]):
         result, record = correct_gradient_with_record(rebuilt(truth.raw, data), method, prefit=None)
     assert record.to_dict()["prefit"] is None
