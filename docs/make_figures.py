@@ -1,8 +1,12 @@
-"""Make the manual's pictures: python docs/make_figures.py. The report's needs Chromium."""
+"""Make the manual's pictures: python docs/make_figures.py [REAL_RECORDING].
+
+The report's needs Chromium. The README's needs the real EEG that docs/validation.md names.
+"""
 
 import os
 import re
 import subprocess
+import sys
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -13,7 +17,7 @@ import mne
 import numpy as np
 
 from bids_app.cli import main as bids_app
-from mne_gradart import correct_gradient, evaluate_correction, simulate_recording
+from mne_gradart import correct_gradient, correct_pulse, evaluate_correction, simulate_recording
 from mne_gradart.io import write_recording
 
 DOCS = Path(__file__).resolve().parent
@@ -76,6 +80,26 @@ def model():
     figure.savefig(IMAGES / "model.png", dpi=100)
 
 
+def real(path):
+    raw = mne.io.read_raw(path, preload=True)
+    without_gradient = correct_gradient(raw)
+    stages = {
+        "As recorded; the scanner starts at 4.85 s": (raw, 10_000),
+        "Without the gradient artefact": (without_gradient, 200),
+        "Without the pulse artefact too": (correct_pulse(without_gradient), 200),
+    }
+    figure, axes = plt.subplots(1, 3, figsize=(11, 3.1), layout="constrained")
+    for axis, (title, (stage, spacing)) in zip(axes, stages.items(), strict=True):
+        picks = np.arange(0, len(raw.ch_names), 5)
+        data, times = stage.get_data(picks, tmin=3, tmax=8, units="uV", return_times=True)
+        axis.plot(times, data.T - spacing * np.arange(len(picks)), "C0", linewidth=0.5)
+        axis.plot([8.1, 8.1], [0, -spacing], "k")
+        axis.text(8.15, -spacing / 2, f"{spacing:,} µV", va="center", rotation=90)
+        axis.set(title=title, xlabel="Time (s)", yticks=[], ylim=(-spacing * len(picks), spacing))
+        axis.spines[["left", "top", "right"]].set_visible(False)
+    figure.savefig(IMAGES / "real.png", dpi=110)
+
+
 def report():
     for run, n_movements in enumerate((0, 8, 0), 1):
         raw = simulate_recording(sfreq=2500, pulse=True, n_movements=n_movements, seed=run).raw
@@ -93,6 +117,8 @@ def report():
 
 if __name__ == "__main__":
     mne.set_log_level("warning")
+    if sys.argv[1:]:
+        real(sys.argv[1])
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         tutorial_and_background()
         model()

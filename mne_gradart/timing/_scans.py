@@ -102,11 +102,12 @@ def build(
     begins = anchor == "start"
     spacing = np.median(np.diff(slices)) if len(slices) > 1 else SHORTEST_SLICE * band.rate
     origin, smear = slices[0], SMEAR * band.rate
-    if begin is not None and places.is_exact and (begins or run.gated):
+    if begin is not None and (begins or run.gated):
         early, gap = slices[0] - begin, period - np.ptp(slices) - spacing
-        if 1.5 * smear < early < gap + 2 * smear:  # a navigator or a label
+        # A navigator or a label. The last lobe of a reference scan would lie a whole gap before.
+        if 1.5 * smear < early < (gap + 2 * smear if places.is_exact else gap / 2):
             origin = begin - smear
-        elif -spacing < early < spacing and not -smear <= early <= 1.5 * smear:
+        elif places.is_exact and abs(early) < spacing and not -smear <= early <= 1.5 * smear:
             # Another lull of the slice would put the start into the silence or the artefact.
             slices, origin = slices - early - smear, begin - smear
     shift = to_the_lull(guide, (middle(path)[:, None] + slices).ravel() * band.step) / band.step

@@ -129,8 +129,8 @@ def test_the_scan_begins_with_its_first_lobe_however_quiet_a_later_lull_is(n_sli
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_cut_does_not_depend_on_the_eeg(seed):
-    truth = small(sfreq=500, lowpass=130, markers=None)
+def test_the_cut_in_a_lull_does_not_depend_on_the_eeg(seed):
+    truth = small(sfreq=500, lowpass=130, n_slices=11, markers=None)
     other = small(sfreq=500, lowpass=130, seed=seed + 1).without_gradient.get_data()
     plain, probed = (
         find_scanner_timing(rebuilt(truth.raw, truth.raw.get_data() + added)).volume_onsets
