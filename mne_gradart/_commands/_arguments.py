@@ -189,7 +189,8 @@ def list_steps() -> str:
     lines = textwrap.wrap(
         "Each gradient method runs after the prefit, which is this project's own fit and does "
         "nearly all of the work. For a published algorithm alone, with its paper's parameters, set "
-        "the prefit to none, as in --method aas --prefit none.",
+        "the prefit to none, as in --method aas --prefit none. The defaults below are those after "
+        "the prefit.",
         100,
     )
     for role, table in ROLES.items():

@@ -139,7 +139,9 @@ def _add_correct(parser: argparse.ArgumentParser) -> None:
         help="a recording without scanning, for the cleanups that need one",
     )
     _add_threads(add)
-    add("--quiet", action="store_true", help="print only warnings and errors")
+    add(
+        "--quiet", action="store_true", help="print only warnings, errors and a verdict of unusable"
+    )
     add_correction_arguments(parser)
     add = parser.add_argument_group("for a model of the fMRI").add_argument
     add(

@@ -197,6 +197,7 @@ def correct_gradient_with_record(
     with keeping_the_reference(corrected, indices):
         chosen, findings, faults = correct(corrected, estimate, recipe, rest, n_jobs)
     mne.utils.logger.info("Removed the gradient artefact from %s.", counted(len(names), "channel"))
+    mne.utils.logger.info(_what_ran(recipe.method, recipe.prefit, chosen))
     warnings = flag_result(corrected, findings, faults) + _skipped_steps(chosen)
     for text in warnings:
         mne.utils.warn(text)
@@ -211,6 +212,23 @@ def correct_gradient_with_record(
         prefit=recipe.prefit,
         findings=findings,
         stimuli=recipe.stimuli,
+    )
+
+
+def _what_ran(method: Method, prefit: Prefit, chosen: list[dict[str, dict[str, Chosen]]]) -> str:
+    if prefit is None:
+        return f"That was done by {method.name} alone, as it was published."
+    changed = {
+        name
+        for by_channel in chosen
+        for name, steps in by_channel.items()
+        if method.name in steps and method.acted(steps[method.name])
+    }
+    if not changed:
+        return f"That was done by this project's own fit; {method.name} then changed no channel."
+    return (
+        f"That was done by this project's own fit, and then by {method.name} in "
+        f"{counted(len(changed), 'channel')}. For {method.name} as published, set prefit to none."
     )
 
 

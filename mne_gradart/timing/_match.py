@@ -10,13 +10,15 @@ import scipy
 from .._core import Array
 from .._signal import TINY, aligned_epochs, best_chain, nearest, vertex
 from ._band import Band
+from ._hints import SHORTEST_SLICE
 
 _LEAST_FIT = 0.25  # of a window's power that the waveform must remove; aliasing can leave half
 _NEARBY = 0.008  # seconds within which only the best match counts
 _IN_STEP = 0.0015  # seconds by which a step may miss the period: a rounded TR, or a drifting clock
 AT_A_MARK = 0.015  # seconds: trigger lines and USB boxes jitter by several milliseconds
 _BREAK = 0.3  # what falling out of step costs a chain, against 1 for a perfect match or a mark
-_CLOSEST = 0.9  # of the waveform's length: matches do not overlap, but for an uneven slice
+# Matches overlap only as uneven slices do. By a whole slice, more volumes would fit than there are.
+_OVERLAP = 0.1  # of the waveform's length
 _ALIASED = 0.3  # of the mean epoch's power
 _TAPS, _FINE = np.arange(-8, 9), np.linspace(-1, 1, 17)  # samples beside a peak, and between them
 _APART = _TAPS[:, None] - _FINE
@@ -93,7 +95,8 @@ def chain(band: Band, waveform: Array, period: float, marks: Array | None = None
     steps = [
         [(link, 0.0)] * fits for link, fits in zip(before.tolist(), in_step.tolist(), strict=True)
     ]
-    clear = np.searchsorted(times, times - _CLOSEST * waveform.shape[1])
+    overlap = min(_OVERLAP * waveform.shape[1], SHORTEST_SLICE * band.rate / 2)
+    clear = np.searchsorted(times, times - waveform.shape[1] + overlap)
     return times[best_chain(merits, clear, _BREAK, steps.__getitem__)]
 
 

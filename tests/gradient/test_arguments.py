@@ -126,3 +126,17 @@ def test_progress_is_shown_on_a_terminal(truth, capsys, monkeypatch):
     assert "3/3" in capsys.readouterr().err
     correct_gradient(truth.raw, verbose="warning")
     assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize(
+    ("method", "prefit", "words"),
+    [
+        ("adaptive", "auto", "own fit; adaptive then changed no channel"),
+        ("sinusoids", None, "by sinusoids alone, as it was published"),
+        ("aas", "auto", "own fit, and then by aas in 3 channels. For aas as published"),
+    ],
+)
+def test_the_log_says_what_ran(method, prefit, words):
+    with mne.utils.catch_logging() as log:
+        correct_gradient(small(n_volumes=40, gap=0).raw, method, prefit=prefit, verbose="info")
+    assert words in log.getvalue()

@@ -137,3 +137,11 @@ def test_the_cut_in_a_lull_does_not_depend_on_the_eeg(seed):
         for added in (0, other)
     )
     assert_allclose(probed, plain, atol=2e-4)
+
+
+@pytest.mark.parametrize("seconds", np.arange(9.3, 13.3, 0.5))
+@pytest.mark.parametrize("markers", ["volume", None])
+def test_a_few_long_volumes_are_not_packed_closer_than_they_came(markers, seconds):
+    truth = small(tr=2.5, n_slices=40, gap=0.02, n_volumes=7, markers=markers)
+    (scan,) = find_scanner_timing(truth.raw.crop(2.6, 2.6 + seconds)).scans
+    assert (round(scan.tr, 4), scan.n_slices) == (2.5, 40)
