@@ -104,12 +104,13 @@ def build(
     origin, smear = slices[0], SMEAR * band.rate
     if begin is not None and (begins or run.gated):
         early, gap = slices[0] - begin, period - np.ptp(slices) - spacing
-        # A navigator or a label. The last lobe of a reference scan would lie a whole gap before.
-        if 1.5 * smear < early < (gap + 2 * smear if places.is_exact else gap / 2):
+        # A navigator or a label, or the first part of a slice whose quietest lull comes late.
+        # The last lobe of a reference scan would lie a whole gap before.
+        if 1.5 * smear < early < (period if places.is_exact else gap / 2):
             origin = begin - smear
-        elif places.is_exact and abs(early) < spacing and not -smear <= early <= 1.5 * smear:
-            # Another lull of the slice would put the start into the silence or the artefact.
-            slices, origin = slices - early - smear, begin - smear
+        elif places.is_exact and -spacing < early < -smear:  # that lull lies in the silence
+            slices = slices - early - smear / 2
+            origin = slices[0]
     shift = to_the_lull(guide, (middle(path)[:, None] + slices).ravel() * band.step) / band.step
     slices, origin = slices + shift, origin + shift * (origin == slices[0])
     volumes = _volumes(path, origin, period, cycle, stretched=not steady and not run.gated)

@@ -27,6 +27,7 @@ _LOUD_CUT = 0.04
 _UNEVEN = 20  # steps that differ by a twentieth count as slices of twice the length: echoes do more
 _LEFT_OUT = 1.5  # against an error: a slice that is unlike the rest is still better counted
 _LULL, _AS_QUIET = 0.001, 0.2  # seconds, and of the artefact's size
+_LOUDEST_LULL = 0.5  # of that size: a filter may have filled the lull
 _BEFORE_RISE = 1.0  # samples: a slope begins at the sample before
 _PERFECT = score(np.zeros(1), np.ones(1), ALIKE)
 _SAME_INTERVAL = 0.2  # samples of the recording by which aliasing moves a slice, or
@@ -96,7 +97,7 @@ def _score(mean: Band, onsets: Array, length: int, may_be_aliased: bool) -> floa
     outside[np.clip(inside, 0, outside.size - 1)] = False
     left = errors * (count / (count - 1)) ** 2 + _LEFT_OUT * np.sum(mean.x[:, outside] ** 2, axis=1)
     powers, steps = np.sum(mean.x**2, axis=1) + TINY, np.diff(onsets)
-    uneven = min(np.quantile(np.abs(steps / np.median(steps) - 1), 0.75, method="lower"), 0.5)
+    uneven = min(np.quantile(np.abs(steps / np.median(steps) - 1), 0.6, method="lower"), 0.5)
     # The mean volume holds next to no noise, so it is one cell.
     whole, envelope = (
         score(np.r_[left[part].sum() / powers[part].sum()], np.ones(1), ALIKE)
@@ -108,7 +109,7 @@ def _score(mean: Band, onsets: Array, length: int, may_be_aliased: bool) -> floa
 
 def to_the_lull(guide: Guide, cuts: Array) -> float:
     """Samples from the `cuts` to the end of the lull near them, which flattening has blurred."""
-    smear, width = SMEAR * guide.sfreq, len(cuts) * max(round(_LULL * guide.sfreq), 1)
+    smear, width = SMEAR * guide.sfreq, len(cuts) * max(round(_LULL * guide.sfreq), 2)
     whole, steps = np.round(cuts), np.arange(-1, round(4 * smear) + 1)
     # Every sample counts at its own lag, so the result does not depend on where the cuts began.
     lags = ((whole - cuts)[:, None] + steps).ravel()
@@ -118,7 +119,8 @@ def to_the_lull(guide: Guide, cuts: Array) -> float:
     quietest = int(np.argmin(sizes[lags <= smear]))
     usual = np.sqrt(np.mean(guide.slopes[:, max(int(cuts[0]), 0) : int(cuts[-1] + smear) + 2] ** 2))
     louder = np.flatnonzero(sizes[quietest:] > sizes[quietest] + _AS_QUIET * usual)
-    return float(lags[quietest + louder[0]] - _BEFORE_RISE) if louder.size else 0.0
+    has_lull = louder.size and sizes[quietest] < _LOUDEST_LULL * usual
+    return float(lags[quietest + louder[0]] - _BEFORE_RISE) if has_lull else 0.0
 
 
 def same_interval(band: Band) -> float:

@@ -8,7 +8,6 @@ import pytest
 from edits import rebuilt, small
 from numpy.testing import assert_array_equal
 from truth import band_pass, fidelity
-from warned import falls_short
 
 from mne_gradart import (
     annotate_movements,
@@ -72,9 +71,7 @@ def test_the_eegs_power_is_that_of_the_brain(made, outcome):
     [(4, 0.6, "joint"), (4, 0, "joint"), (16, 0.6, "joint"), (16, 0.6, "mean"), (8, 0.6, None)],
 )
 @pytest.mark.parametrize("seed", [1, 2, 3])
-def test_a_pulse_artefact_that_varies_counts(n_channels, variation, method, seed, request):
-    if (n_channels, variation, seed) == (4, 0.6, 1):
-        request.applymarker(falls_short("a share of 24% that swings little is taken for 10%"))
+def test_a_pulse_artefact_that_varies_counts(n_channels, variation, method, seed):
     settings = dict(sfreq=500, n_slices=8, n_volumes=70, pulse=True, pulse_variation=variation)
     made = simulate_recording(**settings, n_channels=n_channels, seed=seed)
     outcome = run_pipeline(made.raw, Settings(pulse=method))

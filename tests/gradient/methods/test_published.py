@@ -149,7 +149,7 @@ def test_sinusoids_subtracts_each_sinusoid_within_1_hz_of_a_harmonic(synced):
 
 
 def test_what_is_given_stays_and_the_rest_is_the_papers(synced):
-    with warns(BAND_REMOVED, SPOILT):
+    with warns(SPOILT):
         record = correct_gradient_with_record(synced[0], FASTR(20, anc=False), prefit=None)[1]
     assert record.method == FASTR(20, lowpass=70, anc=False)
     assert AAS(window=30).as_published().window == 30
