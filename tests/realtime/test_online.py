@@ -216,7 +216,7 @@ def test_the_mains_stay_lines_that_a_notch_removes(lines, gap):
 @pytest.mark.parametrize(
     ("hz", "most", "timing"),
     [
-        pytest.param(
+        (
             49.998,
             25e-6,
             dict(
@@ -225,7 +225,6 @@ def test_the_mains_stay_lines_that_a_notch_removes(lines, gap):
                 slice_times=0.063 * np.arange(11) + np.arange(11) // 3 / 400,
                 gap=0,
             ),
-            marks=falls_short("26 µV are left"),
         ),
         (59.968, 50e-6, dict(tr=1.2, n_slices=24, gap=0)),
     ],

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from truth import HIGH, fidelity
-from warned import BAND_LEFT, SPOILT, falls_short, warns
+from warned import BAND_LEFT, SPOILT, warns
 
 from mne_gradart import (
     OMA,
@@ -57,7 +57,6 @@ def test_volume_comb_equals_the_closed_form(exponent, n_iterations):
     assert filtered.mean() == pytest.approx(5, abs=1e-3)
 
 
-@falls_short("0.4 Hz from a harmonic, 90% comes through for 93%")
 def test_given_j_and_l_a_recording_gets_the_published_filter():
     truth = small(gap=0, n_volumes=60, n_channels=1, breathing=0)
     hz, method = np.array([13.9, 28.15, 55.7, 98.4, 170.25]), OMA(200_000, 2)

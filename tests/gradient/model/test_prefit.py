@@ -5,7 +5,7 @@ import pytest
 from edits import rebuilt, small
 from numpy.testing import assert_array_equal
 from truth import HIGH, LOW, band_pass, fidelity
-from warned import BAND_LEFT, SPOILT, falls_short, marked_bad, warns
+from warned import BAND_LEFT, BAND_REMOVED, SPOILT, falls_short, marked_bad, warns
 
 from mne_gradart import (
     OMA,
@@ -72,7 +72,7 @@ def test_without_a_prefit_holes_and_the_rest_stay_as_they_are(method):
     data = truth.raw.get_data()
     data[1, 15_000:15_020], data[2] = np.nan, 1e-3
     # Sixteen volumes are few for the papers' methods.
-    cost = {"oma": [], "aas": [], "fastr": [BAND_LEFT, SPOILT], "sinusoids": []}
+    cost = {"oma": [], "aas": [], "fastr": [BAND_REMOVED, SPOILT], "sinusoids": []}
     with warns("in E2: samples are NaN", *cost[method]):
         result, record = correct_gradient_with_record(rebuilt(truth.raw, data), method, prefit=None)
     assert record.to_dict()["prefit"] is None
