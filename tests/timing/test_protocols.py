@@ -84,10 +84,15 @@ def test_reference_volumes_are_flagged_and_not_counted(markers, changes, seed):
     assert sum(stop - start for start, stop in timing.untimed) > 1.8
 
 
-@pytest.mark.parametrize(("name", "changes"), [("interleaved", {}), ("cycled", dict(gap=0))])
-def test_a_pattern_that_may_hold_several_volumes_is_warned_of(name, changes):
+def test_a_pattern_that_may_hold_several_volumes_is_warned_of():
+    with pytest.warns(RuntimeWarning, match="Check it against the protocol, and give tr"):
+        (scan,) = find_scanner_timing(simulated("interleaved", markers=None).raw).scans
+    assert scan.tr == pytest.approx(5, abs=1e-5)
+
+
+def test_a_spoilers_cycle_without_a_gap_or_markers_is_warned_of():
     with pytest.warns(RuntimeWarning, match="[gG]ive tr"):
-        find_scanner_timing(simulated(name, markers=None, **changes).raw)
+        find_scanner_timing(simulated("cycled", markers=None, gap=0).raw)
 
 
 def test_another_sequence_without_markers_gives_only_dummies():
